@@ -1,0 +1,148 @@
+"""Expression trees.
+
+The parser makes `Number`, `Name` and `Apply`. Resolving replaces each `Name` by a `Symbol`, which
+is an index and no longer the user's text. Every value is a float; a comparison gives 0 or 1.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Literal
+
+from epirules import limits
+from epirules.errors import InputError
+
+COMPARISONS = ("<", "<=", "==")
+
+
+@dataclass(frozen=True)
+class Number:
+    value: float
+
+
+@dataclass(frozen=True)
+class Name:
+    text: str
+
+
+@dataclass(frozen=True)
+class Symbol:
+    """`count` of a compartment, `parameter`, `link_sum`, `total` (N), `time` (t), or a `figure`
+    of a finished run."""
+
+    kind: Literal["count", "parameter", "link_sum", "total", "time", "figure"]
+    index: int = 0
+
+
+@dataclass(frozen=True)
+class Apply:
+    """An operation of `evaluation.OPERATIONS`. `if` takes the test, then the two branches."""
+
+    operation: str
+    arguments: tuple[Expression, ...]
+    depth: int = field(init=False, repr=False, compare=False)
+    terms: int = field(init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        # Measured as the tree grows, so no later walk can overflow the stack or run for ever.
+        inner = [argument for argument in self.arguments if isinstance(argument, Apply)]
+        depth = 1 + max((node.depth for node in inner), default=0)
+        terms = 1 + len(self.arguments) + sum(node.terms - 1 for node in inner)
+        if depth > limits.EXPRESSION_DEPTH:
+            raise too_deep()
+        if terms > limits.EXPRESSION_TERMS:
+            raise InputError(
+                f"the expression is too large: over {limits.EXPRESSION_TERMS:,} terms once "
+                "derived quantities are written out. Simplify it."
+            )
+        object.__setattr__(self, "depth", depth)
+        object.__setattr__(self, "terms", terms)
+
+
+Expression = Number | Name | Symbol | Apply
+
+ZERO = Number(0.0)
+ONE = Number(1.0)
+TIME = Symbol("time")
+TOTAL = Symbol("total")
+
+
+def too_deep() -> InputError:
+    return InputError(
+        f"the expression is too deep: over {limits.EXPRESSION_DEPTH} levels. Simplify it."
+    )
+
+
+def apply(operation: str, *arguments: Expression) -> Apply:
+    return Apply(operation, arguments)
+
+
+def negation(test: Expression) -> Apply:
+    return apply("if", test, ZERO, ONE)
+
+
+def conjunction(first: Expression, second: Expression) -> Apply:
+    return apply("if", first, second, ZERO)
+
+
+def is_truth(expression: Expression) -> bool:
+    """Whether the value can only be 0 or 1."""
+    match expression:
+        case Apply("if", (_, then, otherwise)):
+            return is_truth(then) and is_truth(otherwise)
+        case Apply(operation):
+            return operation in COMPARISONS
+    return expression in (ZERO, ONE)
+
+
+def walk(expression: Expression) -> Iterator[Expression]:
+    """Every node, parents first."""
+    pending = [expression]
+    while pending:
+        node = pending.pop()
+        yield node
+        if isinstance(node, Apply):
+            pending.extend(reversed(node.arguments))
+
+
+def symbols(expression: Expression) -> set[Symbol]:
+    return {node for node in walk(expression) if isinstance(node, Symbol)}
+
+
+def reads(expression: Expression, *kinds: str) -> bool:
+    """Whether the expression holds a symbol of any of these kinds."""
+    return any(isinstance(node, Symbol) and node.kind in kinds for node in walk(expression))
+
+
+def substitute(expression: Expression, replacement: Callable[[Symbol], Expression]) -> Expression:
+    match expression:
+        case Symbol():
+            return replacement(expression)
+        case Apply(operation, arguments):
+            return apply(operation, *(substitute(each, replacement) for each in arguments))
+    return expression
+
+
+def factors(expression: Expression) -> tuple[list[Expression], list[Expression]]:
+    """The outermost product, as the factors above the line and those below it."""
+    match expression:
+        case Apply("*" | "/" as operation, (left, right)):
+            above, below = factors(left)
+            if operation == "/":
+                return above, [*below, right]
+            more_above, more_below = factors(right)
+            return above + more_above, below + more_below
+    return [expression], []
+
+
+def summed_counts(expression: Expression) -> tuple[int, ...] | None:
+    """The compartments added up, if the expression is such a sum and nothing else."""
+    match expression:
+        case Symbol("count", index):
+            return (index,)
+        case Apply("+", (left, right)):
+            first, second = summed_counts(left), summed_counts(right)
+            if first and second and not set(first) & set(second):
+                return first + second
+    return None

@@ -1,0 +1,89 @@
+"""What every engine gives back, as plain arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from epirules.evaluation import Floats
+from epirules.rules import Rules
+
+# Columns of `Trajectories.fade_outs`. A fade-out is the instant a place loses its last infected
+# person. The two days are NaN where there was none; a place that starts free has had none.
+FADE_OUT_COLUMNS = ("first_day", "last_day", "fade_outs", "reintroductions", "days_free")
+
+# Columns of `Trajectories.switches`; the two days are NaN where it never happened.
+SWITCH_COLUMNS = ("first_start", "first_end", "starts", "days_in_force")
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectories:
+    """Some runs of one scenario. People are int64, or float64 from the ODE.
+
+    A place is a city, or the whole map, which comes last; a single city is both at once.
+    """
+
+    counts: NDArray[Any]  # [run, day, city, compartment]
+    fired: NDArray[Any]  # [run, day, city, transition], cumulative, in the city where it began
+    peaks: NDArray[Any]  # [run, place, tracked sum], of the trajectory and not of its rows
+    peak_days: Floats  # [run, place, tracked sum], when the peak was first reached
+    fade_outs: Floats  # [run, place, FADE_OUT_COLUMNS]
+    in_force: NDArray[np.int8]  # [run, day, period]
+    switches: Floats  # [run, period, SWITCH_COLUMNS]
+    homes: Floats  # [run, Outcomes.counted_by_home], NaN from an engine without homes
+
+    @staticmethod
+    def layout(
+        rules: Rules, people: DTypeLike = np.int64
+    ) -> dict[str, tuple[tuple[int, ...], Any]]:
+        """The shape and type of each array, for one run."""
+        rows, cities, periods = rules.days + 1, len(rules.cities), len(rules.periods)
+        places = cities + (cities > 1)
+        return {
+            "counts": ((rows, cities, len(rules.compartments)), people),
+            "fired": ((rows, cities, len(rules.transitions)), people),
+            "peaks": ((places, len(rules.tracked)), people),
+            "peak_days": ((places, len(rules.tracked)), np.float64),
+            "fade_outs": ((places, len(FADE_OUT_COLUMNS)), np.float64),
+            "in_force": ((rows, periods), np.int8),
+            "switches": ((periods, len(SWITCH_COLUMNS)), np.float64),
+            "homes": ((len(rules.outcomes.counted_by_home),), np.float64),
+        }
+
+    @classmethod
+    def blank(cls, rules: Rules, runs: int, people: DTypeLike = np.int64) -> Trajectories:
+        layout = cls.layout(rules, people)
+        arrays = {name: np.zeros((runs, *shape), kind) for name, (shape, kind) in layout.items()}
+        arrays["homes"][:] = np.nan
+        return cls(**arrays)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Trajectories]) -> Trajectories:
+        names = [field.name for field in fields(cls)]
+        return cls(**{n: np.concatenate([getattr(part, n) for part in parts]) for n in names})
+
+    def arrays(self) -> dict[str, NDArray[Any]]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    def __getitem__(self, runs: slice | NDArray[Any]) -> Trajectories:
+        """Some of the runs. A slice shares their memory."""
+        return Trajectories(**{name: array[runs] for name, array in self.arrays().items()})
+
+
+class Simulator(Protocol):
+    """A stochastic engine, made from a scenario. Each thread makes its own."""
+
+    def simulate(
+        self, into: Trajectories, seed: int, first: int = 0, pause: Callable[[], None] | None = None
+    ) -> None:
+        """Fill `into` with the runs numbered from `first`.
+
+        `pause` is called several times a second, and may raise to abandon the work.
+        """

@@ -1,0 +1,17 @@
+"""What many tests share."""
+
+from pathlib import Path
+
+from epirules.modelfile import parse_model, read_model
+
+MODELS = Path(__file__).parent / "models"
+SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
+
+
+def sample(name):
+    """One of the small model files in tests/models."""
+    return read_model(MODELS / f"{name}.toml")
+
+
+def from_toml(text):
+    return parse_model("format = 1\n" + text, "test.toml")
