@@ -141,6 +141,7 @@ def cos(a: Interval) -> Interval:
     return wave(a, hull(np.cos(a[0]), np.cos(a[1])), 0.0)
 
 
+HELPERS: tuple[Callable[..., Interval], ...] = (hull, union, scale, wave)
 OPERATIONS: Mapping[str, Callable[..., Interval]] = {
     "+": add,
     "-": subtract,

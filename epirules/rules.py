@@ -9,7 +9,7 @@ from epirules.housing import Housing
 from epirules.names import Names
 from epirules.outcomes import Outcomes
 from epirules.parameters import Parameters
-from epirules.schedule import ANY_HOME, ScheduleResolver
+from epirules.schedule import ANY_HOME, Period, ScheduleResolver
 from epirules.syntax import Expression, Symbol, summed_counts, symbols
 from epirules.transitions import Rule, resolve_transitions
 
@@ -64,6 +64,11 @@ class Rules:
         return all(
             rule.travels_by is None and not sum(rule.change.values()) for rule in self.transitions
         )
+
+    @property
+    def one_period_per_lockdown(self) -> list[Period]:
+        """The periods of one lockdown share its conditions, moves and assignments."""
+        return list({period.lockdown: period for period in self.periods}.values())
 
     def inputs(self, expression: Expression) -> set[Symbol]:
         """The symbols that an expression reads, those inside its sums over links included."""

@@ -1,0 +1,125 @@
+"""From day 0 to the last day, run after run, whichever engine fires the events.
+
+A run stops at every whole day and at every change of the schedule. Waiting times have no memory,
+so the draw that overshoots a stop is dropped. All state is in the `Run`, so a kernel can come back
+to Python at any event and go on later.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gillespie.bounds import bound_until, new_day, open_window, reset_bounds
+from gillespie.lockdowns import next_stop, reset_schedule, settle
+from gillespie.native.compiler import Native, kernel
+from gillespie.native.intrinsics import call
+from gillespie.sampling import start_stream
+from gillespie.state import DAYS_FREE, DAYS_IN_FORCE, IN_FORCE, PAUSED, RUNNING, Run
+from gillespie.tally import note_fade_outs, reset_tally
+
+# Counted from the start of each run, so that where a run pauses depends on that run alone.
+_EVENTS_BETWEEN_PAUSES = 2**20
+
+
+@kernel
+def begin(run: Run, number: int, time: float) -> None:
+    """Start run `number` from `run.initial`, with no lockdown yet in force."""
+    run.time = run.until = time
+    run.events, run.pause_at = 0, _EVENTS_BETWEEN_PAUSES
+    start_stream(run.stream, run.key, number)
+    reset_schedule(run)
+    reset_tally(run)
+    reset_bounds(run)
+
+
+@kernel
+def reach(run: Run, goal: float) -> None:
+    """Go on to `goal` and settle the schedule there, unless the status changes first."""
+    while run.status == RUNNING:
+        if run.events >= run.pause_at:
+            run.pause_at, run.status = run.events + _EVENTS_BETWEEN_PAUSES, PAUSED
+        elif run.time < run.until:
+            if call(run.fire, run):
+                _hand_over(run)
+            note_fade_outs(run, 0)
+        else:
+            settle(run)
+            if run.time >= goal or run.status != RUNNING:
+                return
+            run.events += run.cities  # a window is work too, and must not keep Ctrl-C waiting
+            if run.keeps_bounds:
+                open_window(run, next_stop(run, goal))
+            else:
+                run.until = next_stop(run, goal)
+                run.bounds.closes = np.nextafter(run.until, 0.0)
+
+
+@kernel
+def _hand_over(run: Run) -> None:
+    """The one-city loop has met bounds that it doubts, so the general loop takes the window."""
+    bound_until(run, run.until)
+    call(run.fire_carefully, run)
+
+
+@kernel
+def _record_day(run: Run) -> None:
+    output, row = run.output, run.done * (run.days + 1) + run.day
+    counts, fired = output.counts[row], output.fired[row]
+    for city in range(run.cities):
+        for compartment in range(run.compartments):
+            counts[city * run.compartments + compartment] = int(run.levels[city, compartment])
+        for transition in range(run.transitions):
+            fired[city * run.transitions + transition] = run.tally.fired[city, transition]
+    for period in range(run.schedule.periods):
+        output.in_force[row, period] = run.schedule.phase[period] == IN_FORCE
+
+
+@kernel
+def _record_run(run: Run) -> None:
+    """Peaks, fade-outs and lockdowns, from day 0 until now."""
+    output, tally, schedule = run.output, run.tally, run.schedule
+    for place in range(tally.places):
+        for column in range(tally.tracked):
+            cell = place * tally.tracked + column
+            output.peaks[run.done, cell] = int(tally.peaks[place, column])
+            output.peak_days[run.done, cell] = tally.peak_days[place, column]
+        first = place * (DAYS_FREE + 1)
+        for column in range(DAYS_FREE + 1):
+            output.fade_outs[run.done, first + column] = tally.fade_outs[place, column]
+        if tally.free_since[place] >= 0.0:
+            output.fade_outs[run.done, first + DAYS_FREE] += run.time - tally.free_since[place]
+    for period in range(schedule.periods):
+        first = period * (DAYS_IN_FORCE + 1)
+        for column in range(DAYS_IN_FORCE + 1):
+            output.switches[run.done, first + column] = schedule.switches[period, column]
+        if schedule.phase[period] == IN_FORCE:
+            output.switches[run.done, first + DAYS_IN_FORCE] += run.time - schedule.began[period]
+    if run.conclude:
+        call(run.conclude, run)
+
+
+@Native
+def simulate_days(run: Run, last_day: int) -> float:
+    """Write rows up to `last_day`. If that is the scenario's last, go on to the next run."""
+    work = 0
+    while run.done < run.runs and run.status == RUNNING:
+        if run.day < 0:
+            begin(run, run.first + run.done, 0.0)
+            run.day = 0
+            if run.populate:
+                call(run.populate, run)
+        while run.day <= last_day:
+            reach(run, float(run.day))
+            if run.status != RUNNING:
+                return 0.0
+            _record_day(run)
+            new_day(run)
+            run.day += 1
+        _record_run(run)
+        if last_day < run.days or run.done + 1 == run.runs:
+            break
+        run.done, run.day = run.done + 1, -1
+        work += run.events
+        if work > _EVENTS_BETWEEN_PAUSES:
+            run.status = PAUSED
+    return 0.0

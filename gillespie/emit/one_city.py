@@ -1,0 +1,137 @@
+"""The whole event loop of a model with one city, with its state in registers.
+
+Every rate is worked out afresh at every event, so there is no running total to drift. The loop
+leaves to the driver whatever is rare: a fade-out, a lockdown's condition, a doubtful bound.
+"""
+
+from __future__ import annotations
+
+from epirules.rules import ALL_INFECTED, Rules
+from epirules.syntax import ZERO, Expression, Symbol, substitute
+from gillespie.building import column_changes
+from gillespie.emit.expressions import Writer, guarded, indented, module, used
+from gillespie.emit.functions import numbered_conditions
+
+# Rates are added in blocks, which shortens the chain of additions that each event waits for.
+_BLOCK = 4
+
+
+def one_city_loop(rules: Rules) -> str:
+    return _Loop(rules).source()
+
+
+class _Loop:
+    def __init__(self, rules: Rules) -> None:
+        self.rules = rules
+        changes = column_changes(rules)
+        self.names = [*(f"x{column}" for column in range(len(rules.tracked))), "n"]
+        self.changing = [column for column, each in enumerate(changes.T) if each.any()]
+        self.rising = [column for column, each in enumerate(changes.T[:-1]) if each.max() > 0]
+        self.writer = Writer(uncertain=["time"], steady=self._is_steady)
+        self.at_instant = Writer()
+        self.flows = [
+            guarded(rule, self.writer.steady_first(substitute(rule.flow, _without_links)))
+            for rule in rules.transitions
+        ]
+        self.thinned = [i for i, flow in enumerate(self.flows) if self.writer.is_uncertain(flow)]
+        self.conditions = numbered_conditions(rules)
+        self.infected = rules.infected and f"x{list(rules.tracked).index(ALL_INFECTED)}"
+
+    def source(self) -> str:
+        event = [*self._rates(), *self._wait(), *self._choose(), *self._change(), *self._leave()]
+        return module(
+            "fire(run: Run)",
+            [
+                *self._load(),
+                *self.writer.hoisted,
+                "while events < pause_at:",
+                *indented(event),
+                *self._store(),
+            ],
+        )
+
+    def _is_steady(self, symbol: Symbol) -> bool:
+        column = {"count": symbol.index, "total": len(self.names) - 1}.get(symbol.kind)
+        return column not in self.changing
+
+    def _load(self) -> list[str]:
+        read: list[Expression] = [*self.flows, *self.conditions.values()]
+        return [
+            "levels, parameters, stream = run.levels[0], run.parameters[0], run.stream",
+            "change, fired = run.tally.change, run.tally.fired[0]",
+            "peaks, peak_days = run.tally.peaks[0], run.tally.peak_days[0]",
+            "t, until, events, pause_at = run.time, run.until, run.events, run.pause_at",
+            *(f"{name} = levels[{column}]" for column, name in enumerate(self.names)),
+            *(f"p{index} = parameters[{index}]" for index in used(read, "parameter")),
+            *(f"peak{c}, peak_day{c} = peaks[{c}], peak_days[{c}]" for c in self.rising),
+            *(["t_range = (t, max(t, run.bounds.closes))"] if used(read, "time") else []),
+            *(f"watch{n} = run.schedule.phase[{n // 2}] == {n % 2}" for n in self.conditions),
+            *([f"free = {self.infected} == 0.0"] if self.infected else []),
+            "doubt = 0.0",
+        ]
+
+    def _rates(self) -> list[str]:
+        lines, signs = [], []
+        for index, flow in enumerate(self.flows):
+            names = f"low{index}, a{index}" if index in self.thinned else f"a{index}"
+            lines.append(f"{names} = {self.writer.source(flow)}")
+            signs.append(f"({'low' if index in self.thinned else 'a'}{index} >= 0.0)")
+        for index in range(len(self.flows)):
+            start = index - index % _BLOCK
+            block = " + ".join(f"a{each}" for each in range(start, index + 1))
+            lines.append(f"c{index} = c{start - 1} + ({block})" if start else f"c{index} = {block}")
+        lines += [f"total = c{len(self.flows) - 1}", "sound = total < EVENTS_PER_DAY"]
+        lines += [f"sound &= {sign[1:-1]}" for sign in signs]
+        fault = "doubt = 1.0" if self.thinned else "run.status, run.culprit[1] = BAD_RATE, -1"
+        return [*lines, "if not sound:", *indented([fault, "break"])]
+
+    def _wait(self) -> list[str]:
+        return [
+            "t += exponential(stream) / total",
+            "if not (t < until and total > 0.0):",
+            *indented(["t = until", "break"]),
+            "events += 1",
+        ]
+
+    def _choose(self) -> list[str]:
+        lines = ["mark = uniform(stream) * total"]
+        for index in self.thinned:
+            depth = f"mark - c{index - 1}" if index else "mark"
+            thin = [f"if {depth} >= {self.at_instant.source(self.flows[index])}:", "    continue"]
+            lines += [f"if ({depth} >= low{index}) & (mark < c{index}):", *indented(thin)]
+        lines += ["chosen = 0", *(f"chosen += mark >= c{i}" for i in range(len(self.flows) - 1))]
+        return lines
+
+    def _change(self) -> list[str]:
+        lines = ["fired[chosen] += 1"]
+        lines += [f"{self.names[column]} += change[chosen, {column}]" for column in self.changing]
+        for c in self.rising:
+            lines += [
+                f"peak_day{c} = select(x{c} > peak{c}, t, peak_day{c})",
+                f"peak{c} = select(x{c} > peak{c}, x{c}, peak{c})",
+            ]
+        return lines
+
+    def _leave(self) -> list[str]:
+        lines = []
+        for number, condition in self.conditions.items():
+            if self.writer.is_uncertain(condition):
+                holds = f"{self.writer.source(condition)}[1] > 0.0"
+            else:
+                holds = self.writer.test(condition)
+            lines += [f"if watch{number} and {holds}:", *indented(["run.until = t", "break"])]
+        if self.infected:
+            lines += [f"if ({self.infected} == 0.0) != free:", "    break"]
+        return lines
+
+    def _store(self) -> list[str]:
+        return [
+            *(f"levels[{column}] = {self.names[column]}" for column in self.changing),
+            *(f"peaks[{c}], peak_days[{c}] = peak{c}, peak_day{c}" for c in self.rising),
+            "run.time, run.events = t, events",
+            "return doubt",
+        ]
+
+
+def _without_links(symbol: Symbol) -> Expression:
+    return ZERO if symbol.kind == "link_sum" else symbol

@@ -1,0 +1,108 @@
+"""What the compiled engines share on the Python side: binding a model, running it, and errors."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from epirules import limits
+from epirules.errors import InputError
+from epirules.flows import Regime
+from epirules.scenario import Scenario, rules_of
+from epirules.schedule import check_compatible, endless_switching, impossible_assignment
+from epirules.syntax import TIME, Expression
+from epirules.trajectories import Trajectories
+from gillespie import state
+from gillespie.building import build_output, build_run
+from gillespie.driver import simulate_days
+from gillespie.emit import functions
+from gillespie.native.compiler import generated
+from gillespie.sampling import key_for
+
+
+class CompiledEngine:
+    """A subclass sets `run.fire`. Making one compiles what it needs, or reads it from the cache."""
+
+    name: str
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.rules = rules = rules_of(scenario)
+        self.run = run = build_run(rules)
+        run.varies_in_time = any(TIME in rules.inputs(flow) for flow in self._flows())
+        if functions.numbered_conditions(rules):
+            run.schedule.conditions = generated(functions.conditions(rules)).address
+        if any(period.assignments for period in rules.periods):
+            run.schedule.assigned_values = generated(functions.assigned_values(rules)).address
+
+    def simulate(
+        self, into: Trajectories, seed: int, first: int = 0, pause: Callable[[], None] | None = None
+    ) -> None:
+        self.start(into, seed, first)
+        self.advance(self.rules.days, pause)
+
+    def start(self, into: Trajectories, seed: int, first: int = 0) -> None:
+        run = self.run
+        if into.counts.shape[1:] != Trajectories.layout(self.rules)["counts"][0]:
+            raise TypeError("the arrays were made for another scenario")
+        run.output, run.key = build_output(into), key_for(seed, self.name)
+        run.first, run.runs, run.done, run.day = first, len(into), 0, -1
+
+    def advance(self, last_day: int, pause: Callable[[], None] | None = None) -> None:
+        """Fill the rows up to `last_day`."""
+        self.drive(lambda: simulate_days(self.run, last_day), pause)
+
+    def drive(self, kernel: Callable[[], object], pause: Callable[[], None] | None = None) -> None:
+        """Call `kernel` until it has finished, attending to whatever it comes back for."""
+        while True:
+            self.run.status = state.RUNNING
+            kernel()
+            if self.run.status == state.RUNNING:
+                return
+            if self.run.status != state.PAUSED:
+                self._attend(self.run.status)
+            if pause is not None:
+                pause()
+
+    def _flows(self) -> Sequence[Expression]:
+        return [rule.flow for rule in self.rules.transitions]
+
+    def _keep_bounds(self) -> None:
+        """Bind what the general event loop calls."""
+        run, rules = self.run, self.rules
+        run.keeps_bounds = True
+        run.rates = generated(functions.rates(rules, self._flows())).address
+        run.rate_bounds = generated(functions.rate_bounds(rules, self._flows())).address
+        if rules.link_sums:
+            run.network.terms = generated(functions.link_terms(rules)).address
+
+    def _attend(self, status: int) -> None:
+        """Raise the error that a status stands for."""
+        run, rules = self.run, self.rules
+        first, second = run.culprit[:2].tolist()
+        if status == state.BAD_RATE:
+            raise self._rate_error(first, second)
+        period = rules.periods[first]
+        if status == state.OVERLAP:
+            try:
+                check_compatible(period, rules.periods[second], run.time, rules.parameter_names)
+            except InputError as overlap:
+                error = overlap
+        elif status == state.BAD_ASSIGNMENT:
+            error = impossible_assignment(
+                period, rules.compartments[second], run.bad_value, run.time
+            )
+        else:
+            error = endless_switching(period, run.time)
+        raise InputError(f"{rules.name}, {error}")
+
+    def _rate_error(self, city: int, transition: int) -> InputError:
+        run, rules = self.run, self.rules
+        regime = Regime(rules, np.flatnonzero(run.schedule.phase == state.IN_FORCE).tolist())
+        counts, flow = run.levels[: run.cities, : run.compartments], run.bad_value
+        if transition < 0:  # the one-city loop knows only that something is wrong
+            rates = regime.jump_rates(run.time, counts)[0]
+            unsound = ~((rates >= 0) & (rates < limits.EVENTS_PER_DAY))
+            city, transition = 0, int(np.argmax(unsound if unsound.any() else rates))
+            flow = rates[transition] if unsound.any() else max(rates.sum(), limits.EVENTS_PER_DAY)
+        return regime.rate_error(rules.transitions[transition], flow, run.time, counts, city)

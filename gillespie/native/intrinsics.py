@@ -1,0 +1,71 @@
+"""The few machine operations that numba does not offer."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typing import templates
+from numba.extending import lower_builtin, type_callable
+
+from gillespie.native.structs import Struct, kernel_type
+
+_Value = TypeVar("_Value")
+_Struct = TypeVar("_Struct", bound=Struct)
+
+
+def select(test: Any, then: _Value, otherwise: _Value) -> _Value:
+    """`then if test else otherwise`, with no branch to mispredict."""
+    return then if test else otherwise
+
+
+def call(address: int, *arguments: Any) -> float:
+    """Call the `Native` at `address`. The arguments must have exactly its types."""
+    raise TypeError("only a kernel can do this")
+
+
+def struct_at(struct: type[_Struct]) -> Callable[[int], _Struct]:
+    """A kernel function that reads an address as this struct."""
+
+    def cast(address: int) -> _Struct:
+        raise TypeError("only a kernel can do this")
+
+    @lower_builtin(cast, types.Integer)
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], cgutils.voidptr_t)
+
+    type_callable(cast)(lambda context: lambda address: kernel_type(struct))
+    return cast
+
+
+@type_callable(select)
+def _type_select(context: Any) -> Any:
+    def typer(test: Any, then: Any, otherwise: Any) -> Any:
+        return context.unify_types(types.unliteral(then), types.unliteral(otherwise))
+
+    return typer
+
+
+@lower_builtin(select, types.Any, types.Any, types.Any)
+def _lower_select(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    wanted = (types.boolean, signature.return_type, signature.return_type)
+    casts = zip(arguments, signature.args, wanted, strict=True)
+    chosen = builder.select(*(context.cast(builder, *each) for each in casts))
+    chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+    return chosen
+
+
+@templates.infer_global(call)
+class _CallTyping(templates.AbstractTemplate):
+    def generic(self, arguments: Any, keywords: Any) -> Any:
+        return types.float64(*map(types.unliteral, arguments))
+
+
+@lower_builtin(call, types.Integer, types.VarArg(types.Any))
+def _lower_call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    address, *passed = arguments
+    function = ir.FunctionType(ir.DoubleType(), [value.type for value in passed])
+    return builder.call(builder.inttoptr(address, ir.PointerType(function)), passed)

@@ -1,0 +1,207 @@
+"""Everything that a run reads and changes. `building.py` fills it from the rules.
+
+Lists of lists are stored flat: owner i has the entries `first_x[i]:first_x[i + 1]`.
+People are floats, which hold whole numbers exactly far beyond the limit on population.
+"""
+
+from __future__ import annotations
+
+from gillespie.native.structs import (
+    ByteMatrix,
+    ByteVector,
+    Callback,
+    Fixed,
+    FloatMatrix,
+    FloatVector,
+    IntMatrix,
+    IntVector,
+    Stream,
+    Struct,
+)
+
+# Run.status: why a kernel came back early.
+RUNNING = 0
+PAUSED = 1
+NEEDS_ROOM = 2
+BAD_RATE = 3
+BAD_HOME_RATE = 4
+BAD_ASSIGNMENT = 5
+OVERLAP = 6
+ENDLESS_SWITCHING = 7
+
+# Schedule.phase. The first two also number the condition that the period is waiting for.
+WAITING = 0
+IN_FORCE = 1
+OVER = 2
+
+# Columns of Tally.fade_outs and Schedule.switches, as in `Trajectories`.
+FIRST_FADE_OUT, LAST_FADE_OUT, FADE_OUTS, REINTRODUCTIONS, DAYS_FREE = range(5)
+FIRST_START, FIRST_END, STARTS, DAYS_IN_FORCE = range(4)
+
+# Bounds.doubt: what is wrong with the bounds, though the rates themselves were good when checked.
+SURE = 0
+MAYBE_NEGATIVE = 1
+UNBOUNDED = 2
+
+
+class Tally(Struct):
+    """What follows `Run.levels`. Its rows are the cities, the whole map, then any other group of
+    cities that a condition sums over. Its columns are the tracked sums, then N."""
+
+    rows: Fixed
+    places: Fixed
+    tracked: Fixed
+    infected: Fixed  # the column of all infected, or -1
+    first_row: IntVector  # by city: the rows that it counts towards
+    row: IntVector
+    includes: FloatMatrix  # [compartment, column]: 1 if it is part of that sum
+    change: FloatMatrix  # [transition, column]
+    effects: Fixed  # how many columns an effect changes; shorter ones are padded with zeros
+    effect_column: IntMatrix  # [effect, slot]: each net change, then each take, then each give
+    effect_change: FloatMatrix
+    fired: IntMatrix  # [city, transition]
+    peaks: FloatMatrix
+    peak_days: FloatMatrix
+    free_since: FloatVector  # by row: when it lost its last infected, or -1 while it has any
+    fade_outs: FloatMatrix
+
+
+class Schedule(Struct):
+    """The periods of `epirules.schedule`, by number."""
+
+    periods: Fixed
+    conditions: Callback
+    assigned_values: Callback
+    conditions_read_time: Fixed
+    lockdown: IntVector
+    start: FloatVector
+    end: FloatVector
+    length: FloatVector
+    watches: ByteMatrix  # [period, phase]: whether a condition ends that phase
+    repeats: ByteVector
+    whole_homes: ByteVector
+    row: IntVector  # the row of levels that its conditions read
+    first_city: IntVector
+    city: IntVector
+    first_watcher: IntVector  # by city: the periods whose conditions read it
+    watcher: IntVector
+    first_setting: IntVector
+    setting: IntMatrix  # (city, parameter)
+    value: FloatVector
+    first_closure: IntVector
+    closure: IntVector
+    first_move: IntVector  # by 2 * lockdown + phase: the moves made on leaving that phase
+    move: IntMatrix  # (source, target, kind of home)
+    share: FloatMatrix  # [move, city]
+    overall_share: FloatMatrix
+    first_assignment: IntVector  # by lockdown
+    assigned: IntVector
+    phase: IntVector
+    began: FloatVector
+    set_by: IntMatrix  # [city, parameter]: the period that set it, or -1
+    switches: FloatMatrix
+    scratch: FloatMatrix  # three rows, by compartment
+
+
+class Network(Struct):
+    """The links of `epirules.geography`, and a bracket around every sum over them."""
+
+    sums: Fixed
+    terms: Callback
+    terms_read_time: Fixed
+    first: IntVector
+    far: IntVector
+    reverse: IntVector
+    open_weights: FloatMatrix  # [link, sum]
+    weights: FloatMatrix
+    closures: IntVector  # by link: how many periods close it
+    travels_by: IntVector  # by transition: the sum that picks its destination, or -1
+    slack: FloatMatrix  # [city, sum]: the relative half-width of a new bracket
+    tight: int  # whether brackets have no slack for the rest of the day
+    term_low: FloatMatrix  # [city, sum], over the window
+    term_high: FloatMatrix
+    shown_low: FloatMatrix  # the bracket that the neighbours hold
+    shown_high: FloatMatrix
+    shown_at: IntVector  # by city: `Run.events` when it last told them
+    widened: ByteVector
+    sum_low: FloatMatrix
+    sum_high: FloatMatrix
+    updates: IntVector  # by city: since its sums were last added up afresh
+    exact: FloatMatrix  # three rows, by sum: exact sums, then the two ends of a far city's terms
+
+
+class Bounds(Struct):
+    """Bounds on every rate, good from `opened` until `Run.until`."""
+
+    opened: float
+    closes: float  # the last float before `Run.until`
+    last_length: float
+    doubt: int
+    stale: ByteVector  # by city
+    any_stale: int
+    low: FloatVector  # by transition, for the city in hand
+    high: FloatVector
+    rate: FloatVector
+    spare: FloatMatrix  # two more rows, by transition or by sum
+    weight: FloatMatrix  # [city, transition]: 0 while leaping, above 1 for susceptible agents
+    mixes_usual_rates: int  # whether some agents ignore lockdowns
+    edges: FloatMatrix  # [city, transition + 1]: the running total of upper bounds, from 0
+    floors: FloatMatrix  # [city, transition]: the lower bound
+    headroom: float
+    leaves: Fixed
+    tree: FloatVector  # node i is the sum of nodes 2i and 2i + 1; each leaf caps one city
+
+
+class Output(Struct):
+    """The arrays of `Trajectories`, with a row for each run, or for each day of each run."""
+
+    counts: IntMatrix
+    fired: IntMatrix
+    in_force: ByteMatrix
+    peaks: IntMatrix
+    peak_days: FloatMatrix
+    fade_outs: FloatMatrix
+    switches: FloatMatrix
+
+
+class Run(Struct):
+    cities: Fixed
+    compartments: Fixed
+    transitions: Fixed
+    days: Fixed
+    varies_in_time: Fixed
+    keeps_bounds: Fixed
+    initial: FloatMatrix
+    usual_parameters: FloatMatrix  # [city, parameter], outside any lockdown
+    parameter_count: Fixed
+
+    rates: Callback
+    rate_bounds: Callback
+    fire: Callback  # the engine's loop: events until `until`
+    fire_carefully: Callback  # the general loop, for when `fire` returns 1
+    populate: Callback  # agents only: make the people
+    relocate: Callback  # agents only: make a lockdown's moves
+    conclude: Callback  # agents only: report on the homes
+    engine: Fixed  # the address of the engine's own struct
+
+    key: Stream
+    stream: Stream
+    first: int  # the number of the run in the output's first row
+    runs: int
+    done: int
+    day: int  # the next row to write, or -1 before the run has begun
+    time: float
+    until: float
+    events: int
+    pause_at: int
+    status: int
+    culprit: IntVector  # the city, transition, period or person that the status is about
+    bad_value: float
+
+    parameters: FloatMatrix
+    levels: FloatMatrix
+    tally: Tally
+    schedule: Schedule
+    network: Network
+    bounds: Bounds
+    output: Output

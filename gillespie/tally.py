@@ -1,0 +1,113 @@
+"""Keeping counts, peaks and fade-outs up to date."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gillespie.native.compiler import inlined, kernel
+from gillespie.native.intrinsics import select
+from gillespie.state import (
+    DAYS_FREE,
+    FADE_OUTS,
+    FIRST_FADE_OUT,
+    LAST_FADE_OUT,
+    REINTRODUCTIONS,
+    Run,
+)
+
+
+@kernel
+def _switch_freedom(run: Run, row: int) -> None:
+    tally = run.tally
+    record = tally.fade_outs[row]
+    if tally.free_since[row] >= 0.0:
+        record[REINTRODUCTIONS] += 1.0
+        record[DAYS_FREE] += run.time - tally.free_since[row]
+        tally.free_since[row] = -1.0
+    else:
+        if record[FADE_OUTS] == 0.0:
+            record[FIRST_FADE_OUT] = run.time
+        record[LAST_FADE_OUT] = run.time
+        record[FADE_OUTS] += 1.0
+        tally.free_since[row] = run.time
+
+
+@inlined
+def note_fade_outs(run: Run, city: int) -> None:
+    tally = run.tally
+    if tally.infected >= 0:
+        for entry in range(tally.first_row[city], tally.first_row[city + 1]):
+            row = tally.row[entry]
+            if (run.levels[row, tally.infected] == 0.0) != (tally.free_since[row] >= 0.0):
+                _switch_freedom(run, row)
+
+
+@inlined
+def _note_peak(run: Run, row: int, column: int, level: float) -> None:
+    tally = run.tally
+    higher = level > tally.peaks[row, column]
+    tally.peaks[row, column] = select(higher, level, tally.peaks[row, column])
+    tally.peak_days[row, column] = select(higher, run.time, tally.peak_days[row, column])
+
+
+@inlined
+def apply_effect(run: Run, city: int, effect: int) -> None:
+    tally = run.tally
+    for entry in range(tally.first_row[city], tally.first_row[city + 1]):
+        row = tally.row[entry]
+        for slot in range(tally.effects):
+            column = tally.effect_column[effect, slot]
+            level = run.levels[row, column] + tally.effect_change[effect, slot]
+            run.levels[row, column] = level
+            _note_peak(run, row, column, level)
+
+
+@kernel
+def shift(run: Run, city: int, compartment: int, people: float) -> None:
+    """Add people to a compartment. Call `observe` once all that happens at this instant has."""
+    tally = run.tally
+    for entry in range(tally.first_row[city], tally.first_row[city + 1]):
+        levels = run.levels[tally.row[entry]]
+        for column in range(tally.tracked + 1):
+            levels[column] += people * tally.includes[compartment, column]
+    mark_stale(run, city)
+
+
+@kernel
+def mark_stale(run: Run, city: int) -> None:
+    run.bounds.stale[city] = 1
+    run.bounds.any_stale = 1
+
+
+@kernel
+def observe(run: Run) -> None:
+    """Note the peaks and fade-outs that shifts have made."""
+    tally = run.tally
+    for city in range(run.cities):
+        if run.bounds.stale[city]:
+            for entry in range(tally.first_row[city], tally.first_row[city + 1]):
+                row = tally.row[entry]
+                for column in range(tally.tracked):
+                    _note_peak(run, row, column, run.levels[row, column])
+            note_fade_outs(run, city)
+
+
+@kernel
+def reset_tally(run: Run) -> None:
+    tally = run.tally
+    for row in range(tally.rows):
+        for column in range(tally.tracked + 1):
+            run.levels[row, column] = 0.0
+    for city in range(run.cities):
+        for compartment in range(run.compartments):
+            shift(run, city, compartment, run.initial[city, compartment])
+        for transition in range(run.transitions):
+            tally.fired[city, transition] = 0
+    for row in range(tally.rows):
+        for column in range(tally.tracked + 1):
+            tally.peaks[row, column] = run.levels[row, column]
+            tally.peak_days[row, column] = run.time
+        free = tally.infected >= 0 and run.levels[row, tally.infected] == 0.0
+        tally.free_since[row] = run.time if free else -1.0
+        for column in range(DAYS_FREE + 1):
+            tally.fade_outs[row, column] = np.nan if column < FADE_OUTS else 0.0
