@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import unicodedata
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
@@ -17,6 +18,14 @@ class InputError(ValueError):
 
 class RateError(InputError):
     """A rate became negative or non-finite during a run."""
+
+
+class InputWarning(UserWarning):
+    """Part of a file was left out, or was read in one of two possible ways."""
+
+
+def note(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=2)
 
 
 @contextmanager

@@ -1,6 +1,10 @@
 """Sizes past which input is refused. Each is well above real use."""
 
 FILE_BYTES = 64 * 2**20
+UNPACKED_BYTES = 256 * 2**20
+TABLE_ROWS = 2_000_000
+TABLE_CELLS = 20_000_000
+XML_DEPTH = 250
 EXPRESSION_CHARACTERS = 20_000
 EXPRESSION_DEPTH = 100
 EXPRESSION_TERMS = 5_000

@@ -2,15 +2,35 @@
 
 from __future__ import annotations
 
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
-from epirules.errors import InputError, at, require_known
+from epirules.errors import InputError, at, quoted, require_known
 from epirules.scenario import FORMAT, Scenario
+from epirules.tables import read_home_sizes, read_map
 from epirules.text import read_text
+from epirules.validation import as_document, validate
 
 Document = dict[str, Any]
+
+# What editors and habit do to a line that TOML then refuses, likeliest first.
+_SLIPS = {
+    r"[=\[,]\s*[\u2018-\u201f«»]|^\s*[\u2018-\u201f]|[\u2019\u201d]\s*$": (
+        'Replace the curly quotes with straight ones (").'
+    ),
+    r"[^\S \t]|[\u200b\ufeff]": "It holds a no-break or invisible space. Type the line again.",
+    r"=\s*[-+]?\d+(,\d+)+\s*($|[#},eE])": (
+        "Write decimals with a point and thousands without a comma, as in 0.25 and 10000."
+    ),
+    r"=\s*[\u2212\u2013]": "Write minus with a plain hyphen.",
+    r"=\s*-?\.\d": "Put a zero before the point, as in 0.25.",
+    r'"[^"]*\\': "Write a path with / and not with a backslash.",
+    r"=\s*(True|False|TRUE|FALSE)\b": "Write true and false in small letters.",
+    r"^\s*```": "Remove the lines with ```, which are no part of the model.",
+    r"=\s*([^\W\d]|[\d.]+\s*[*/])[^\"']*$": "Put names and expressions in quotes.",
+}
 
 
 def read_model(path: Path, scenario: str | None = None, name: str | None = None) -> Scenario:
@@ -27,6 +47,8 @@ def parse_model(
         scenarios, measures = _tables(model, "scenarios"), _tables(model, "measures")
         if scenario is not None:
             for changes in _lineage(scenarios, scenario):
+                if _is_table_list(changes.get("cities")):  # they merge with those of a file
+                    _read_tables(model, folder)
                 model = _overlaid(model, changes)
     label = str(model.get("name", name)) + (f"/{scenario}" if scenario else "")
     with at(label, ", "):
@@ -38,9 +60,10 @@ def parse_model(
 def _parse(text: str) -> Document:
     try:
         document = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        reason = "nested too deeply" if isinstance(error, RecursionError) else str(error)
-        raise InputError(f"it is not valid TOML: {reason}. Correct it there.") from None
+    except RecursionError:
+        raise InputError("it is not valid TOML: nested too deeply. Flatten it.") from None
+    except ValueError as error:
+        raise InputError(f"it is not valid TOML: {_explained(str(error), text)}") from None
     version = document.pop("format", None)
     if type(version) is not int or version < 1:
         raise InputError(f"it does not state its format. Make `format = {FORMAT}` the first line.")
@@ -49,6 +72,15 @@ def _parse(text: str) -> Document:
             f"it has format {version}, and this Lockstep reads up to {FORMAT}. Upgrade Lockstep."
         )
     return document
+
+
+def _explained(reason: str, text: str) -> str:
+    """The parser's reason, with the line that it points at and the likely mend."""
+    found = re.search(r"at line (\d+)", reason)
+    line = (text.split("\n")[int(found[1]) - 1] if found else text.rpartition("\n")[2])[:500]
+    mend = next((mend for slip, mend in _SLIPS.items() if re.search(slip, line)), None)
+    shown = f" in {quoted(line)}" if line.strip() else ""
+    return f"{reason}{shown}. {mend or 'Correct it there.'}"
 
 
 def _tables(document: Document, key: str) -> dict[str, Document]:
@@ -124,7 +156,25 @@ def _expand_measures(model: Document, measures: dict[str, Document]) -> None:
 def _read_tables(model: Document, folder: Path | None) -> None:
     """Replace each file name given for cities, commuting or home sizes by the file's table."""
     households = model.get("households")
-    sizes = households if isinstance(households, dict) else {}
-    for table, key in [(model, "cities"), (model, "commuting"), (sizes, "sizes")]:
-        if isinstance(table.get(key), str):
-            raise InputError(f"{key}: write the table in the model itself.")
+    if isinstance(households, dict) and isinstance(households.get("sizes"), str):
+        sizes = read_home_sizes(_beside(folder, households["sizes"]))
+        model["households"] = {**households, "sizes": sizes}
+    files = {
+        key: _beside(folder, model.pop(key))
+        for key in ("cities", "commuting")
+        if isinstance(model.get(key), str)
+    }
+    if files:
+        tables = read_map(validate(model), files.get("cities"), files.get("commuting"))
+        model.update(as_document(tables))
+
+
+def _beside(folder: Path | None, name: str) -> Path:
+    if folder is None:
+        raise InputError(
+            f"{name!r}: only a model that is a file can name other files. Write the table in the "
+            "model itself."
+        )
+    if not name.isprintable():  # as when the \t of "data\towns.csv" has become a tab
+        raise InputError(f"{name!r} cannot be a file. Write a path with / and not a backslash.")
+    return folder / name.replace("\\", "/")

@@ -1,0 +1,59 @@
+"""The text of one cell: cleaning it, comparing it, and keeping it from becoming a formula."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+
+# A workbook's or a graph's own numbers stay numbers, so no separator in them is ever in doubt.
+Cell = str | float
+
+_FORMULA = re.compile(r"'*\s*[=+\-@]")
+_FORCED_TEXT = re.compile(r'="([^"]*)"')
+_INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f\u200b\ufeff]")
+_CODE = re.compile(r"0*([0-9]+)(?:\.0+)?")
+_PLAIN_PUNCTUATION = str.maketrans("\u2018\u2019\u02bc`\u2010\u2011\u2013\u2014", "''''----")
+
+
+def spreadsheet_safe(text: str) -> str:
+    """`text` for a CSV cell, behind an apostrophe if a spreadsheet would run it as a formula."""
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def cleaned(text: str) -> str:
+    """One line without stray spaces, and without the guards that keep a cell as text."""
+    if text.isalnum():
+        return text
+    text = " ".join(_INVISIBLE.sub("", text).split())
+    if forced := _FORCED_TEXT.fullmatch(text):
+        return forced[1]
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def as_cell(value: object) -> Cell:
+    if isinstance(value, float):
+        return float(value)
+    return "" if value is None else cleaned(unicodedata.normalize("NFC", str(value)))
+
+
+def as_text(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else repr(cell).removesuffix(".0")
+
+
+def name_key(name: str) -> str:
+    """What is left of a city's name after a trip through other programs."""
+    if code := _CODE.fullmatch(name):
+        return code[1]
+    return unicodedata.normalize("NFKC", name).casefold().translate(_PLAIN_PUNCTUATION)
+
+
+def words(heading: Cell) -> list[str]:
+    """The words of a heading, in small letters without accents: `cityName` gives city, name."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", as_text(heading)[:200])
+    letters = unicodedata.normalize("NFKD", spaced).casefold()
+    return re.findall(r"[^\W\d_]+", "".join(c for c in letters if not unicodedata.combining(c)))
+
+
+def without_unit(heading: str) -> str:
+    """`beta (1/day)` gives `beta`."""
+    return re.split(r"[(\[]", heading, maxsplit=1)[0].strip()

@@ -1,0 +1,152 @@
+"""A column of numbers, in whichever way its decimals and thousands are written.
+
+Only a number such as 210.638 or 210,638 can be read in two ways. It is settled by the other cells
+of its column, then by the rest of its table, then by what the column counts; or else refused.
+"""
+
+from __future__ import annotations
+
+import enum
+import functools
+import math
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+from epirules import limits
+from epirules.errors import quoted
+from epirules.tables.cells import Cell, as_text
+
+
+class Quantity(enum.Enum):
+    PEOPLE = enum.auto()  # whole, and not negative
+    AMOUNT = enum.auto()  # usually whole, and not negative
+    REAL = enum.auto()
+
+
+@dataclass
+class CellError(Exception):
+    index: int
+    problem: str
+
+
+_OTHER = {".": ",", ",": "."}
+_MARK_NAMES = {".": "point", ",": "comma"}
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_PLAIN = _FULL_WIDTH | str.maketrans("\u2212\u2013\u2019", "--'")
+
+
+def _grammar(mark: str) -> re.Pattern[str]:
+    # Groups of two before the last are Indian: 12,34,567.
+    grouped = rf"[1-9]\d{{0,2}}(?P<gap>[{_OTHER[mark]} '_])(?:\d{{3}}(?P=gap))*\d{{3}}"
+    whole = rf"{grouped}|[1-9]\d?(?:{re.escape(_OTHER[mark])}\d\d)+{re.escape(_OTHER[mark])}\d{{3}}"
+    return re.compile(
+        rf"[-+]?(?:(?:{whole})(?:[{mark}]\d*)?|(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?)"
+    )
+
+
+_GRAMMARS = {mark: _grammar(mark) for mark in _OTHER}
+
+
+def is_number(cell: Cell) -> bool:
+    return bool(_readings(cell))
+
+
+def decimal_mark(cells: Iterable[Cell]) -> str | None:
+    """The mark that some of the cells call for, if none calls for the other."""
+    marks = {mark for cell in set(cells) if len(found := _readings(cell)) == 1 for mark in found}
+    return marks.pop() if len(marks) == 1 else None
+
+
+def read_numbers(
+    cells: Sequence[Cell],
+    quantity: Quantity,
+    separator: str,
+    mark_of_table: Callable[[], str | None],
+) -> tuple[list[float | None], int | None]:
+    """The numbers, None where empty; and the index of one whose reading the user should see."""
+    readings = {cell: _readings(cell) for cell in dict.fromkeys(cells) if cell != ""}
+    mark = _mark_of_column(cells, readings)
+    doubtful = [cell for cell, found in readings.items() if len(set(found.values())) > 1]
+    assumed = None
+    if doubtful and not (mark := mark or mark_of_table()):
+        mark = _customary_mark(cells, doubtful, quantity, separator)
+        if mark not in str(doubtful[0]) and (mark, separator) != (".", ","):
+            assumed = cells.index(doubtful[0])
+    values = {cell: found[mark or "."] for cell, found in readings.items()}
+    for cell, value in values.items():
+        if problem := _problem(value, quantity):
+            raise CellError(cells.index(cell), f"{as_text(cell)} {problem}")
+    return [values.get(cell) for cell in cells], assumed
+
+
+@functools.lru_cache(maxsize=4096)
+def _readings(cell: Cell) -> dict[str, float]:
+    """The value under each decimal mark with which the cell is a number."""
+    if not isinstance(cell, str) or cell.isdecimal():
+        return dict.fromkeys(_OTHER, float(cell)) if math.isfinite(float(cell)) else {}
+    text = cell.translate(_PLAIN)
+    divisor = 100 if text.endswith("%") else 1
+    text = text.removesuffix("%").rstrip()
+    values = {
+        mark: float(re.sub(f"[{_OTHER[mark]} '_]", "", text).replace(",", ".")) / divisor
+        for mark, grammar in _GRAMMARS.items()
+        if grammar.fullmatch(text)
+    }
+    return {mark: value for mark, value in values.items() if math.isfinite(value)}
+
+
+def _mark_of_column(cells: Sequence[Cell], readings: dict[Cell, dict[str, float]]) -> str | None:
+    witnesses: dict[str, Cell] = {}
+    for cell, found in readings.items():
+        if not found:
+            mend = "Write one."
+            if str(cell).startswith("="):
+                mend = "Open the file in a spreadsheet and save it, to store the formula's result."
+            raise CellError(cells.index(cell), f"{quoted(as_text(cell))} is not a number. {mend}")
+        if len(found) == 1:
+            witnesses.setdefault(next(iter(found)), cell)
+        if len(witnesses) > 1:
+            raise CellError(
+                cells.index(cell),
+                f"{witnesses['.']} and {witnesses[',']} in one column use points and commas in "
+                "different ways. Write every number in one way.",
+            )
+    return next(iter(witnesses), None)
+
+
+def _customary_mark(
+    cells: Sequence[Cell], doubtful: list[Cell], quantity: Quantity, separator: str
+) -> str:
+    """The decimal mark where every number that has a point or a comma could be read both ways."""
+    first = str(doubtful[0]).translate(_PLAIN)
+    seen = "." if "." in first else ","
+    as_decimal, as_thousands = (_readings(first)[mark] for mark in (seen, _OTHER[seen]))
+    custom = {",": ".", ";": ","}.get(separator)
+    if all(seen in str(cell).translate(_PLAIN) for cell in doubtful):
+        if (seen, custom) == (",", "."):
+            return "."
+        if quantity is Quantity.REAL:
+            if seen == (custom or "."):
+                return seen
+        elif not any(str(cell).isdecimal() and float(cell) >= 10_000 for cell in cells):
+            fractional = any(not _readings(cell)[seen].is_integer() for cell in doubtful)
+            must_be_whole = quantity is Quantity.PEOPLE or custom is None
+            if custom == _OTHER[seen] or (fractional and must_be_whole):
+                return _OTHER[seen]
+    raise CellError(
+        cells.index(doubtful[0]),
+        f"{first} could be {as_thousands:g} or, with a decimal {_MARK_NAMES[seen]}, "
+        f"{as_decimal:g}. Write the column without thousands separators, and any decimals with "
+        "more or fewer than three digits.",
+    )
+
+
+def _problem(value: float, quantity: Quantity) -> str | None:
+    if quantity is not Quantity.REAL and value < 0:
+        return "is negative. Give zero or more."
+    if quantity is Quantity.PEOPLE and not value.is_integer():
+        return "is not a whole number of people. Give one, without thousands separators."
+    if quantity is Quantity.PEOPLE and value > limits.PEOPLE:
+        return f"is over {limits.PEOPLE:,} people. Give fewer."
+    return None
