@@ -1,105 +1,114 @@
-"""The ODE of a scenario, solved from one change of the schedule to the next."""
+"""The ODE of a scenario: its daily rows, its peaks and its troughs."""
 
 from __future__ import annotations
 
 import numpy as np
-from scipy.integrate import solve_ivp
 
-from epirules.errors import InputError
-from epirules.evaluation import Floats, evaluate
-from epirules.flows import Regime
+from deterministic.history import History, Settled
+from deterministic.path import NODES, Path, each_interpolated, extent, summit
+from deterministic.start import Start
+from deterministic.timetable import Change
+from epirules.evaluation import Floats, Integers
 from epirules.rules import Rules
 from epirules.scenario import Scenario, rules_of
-from epirules.schedule import Period, Transfer
 from epirules.trajectories import Trajectories
 
+# Heights that differ by less than the solver's error are one peak, and its day is the first.
+_SAME_HEIGHT = 2e-8
 
-def solve(scenario: Scenario) -> Trajectories:
-    """The scenario's ODE, as one run of float64 people."""
+
+def solve(scenario: Scenario, *, start: Start | None = None) -> Trajectories:
+    """The scenario's ODE, as one run of float64 people.
+
+    From a `start`, earlier rows are NaN with no period in force, and peaks are those from then on.
+    """
     rules = rules_of(scenario)
-    if not all(period.is_dated for period in rules.periods):
-        raise InputError(f"{rules.name}: the ODE takes only dated lockdowns.")
-    result = Trajectories.blank(rules, 1, np.float64)
-    result.fade_outs[..., :2] = result.switches[..., :2] = np.nan
     compartments = len(rules.compartments)
-    state = np.zeros((len(rules.cities), compartments + len(rules.transitions)))
-    state[:, :compartments] = rules.initial
-    sums = np.array([np.isin(range(compartments), each) for each in rules.tracked.values()]).T
+    result = Trajectories.blank(rules, 1, np.float64)
+    result.fade_outs[..., :2] = result.counts[:] = result.fired[:] = np.nan
+    history, peaks = History(rules, start), _Peaks(rules)
 
-    def record(times: Floats, states: Floats) -> None:
-        rows = times == np.floor(times)
-        result.counts[0, times[rows].astype(int)] = states[rows, :, :compartments]
-        result.fired[0, times[rows].astype(int)] = states[rows, :, compartments:]
-        values = states[..., :compartments] @ sums
-        if len(rules.cities) > 1:
-            values = np.concatenate([values, values.sum(axis=1, keepdims=True)], axis=1)
-        higher = values.max(axis=0) > result.peaks[0]
-        result.peaks[0][higher] = values.max(axis=0)[higher]
-        result.peak_days[0][higher] = times[values.argmax(axis=0)][higher]
+    def write(rows: Integers | int, states: Floats) -> None:
+        result.counts[0, rows] = np.maximum(states[..., :compartments], 0)
+        result.fired[0, rows] = np.maximum(states[..., compartments:], 0)
+        result.in_force[0, rows] = history.timetable.in_force
 
-    dates = {day for period in rules.periods for day in (period.start, period.end)}
-    stops = sorted({0.0, float(rules.days), *(day for day in dates if day < rules.days)})
-    for now, until in zip(stops, [*stops[1:], None], strict=True):
-        record(np.array([now]), state[None])
-        for period in rules.periods:
-            if period.end == now:
-                _move(state, period, period.at_end)
-        for period in rules.periods:
-            if period.start == now:
-                _move(state, period, period.at_start)
-        record(np.array([now]), state[None])
-        if until is not None:
-            regime = Regime(
-                rules, [i for i, p in enumerate(rules.periods) if p.start <= now < p.end]
-            )
-            times = np.union1d(np.arange(np.ceil(now * 8), until * 8) / 8, [until])
-            states = _integrate(rules, regime, state, now, times)
-            record(times, states)
-            state = states[-1].copy()
-    days = np.arange(rules.days + 1)
-    for index, period in enumerate(rules.periods):
-        result.in_force[0, :, index] = (period.start <= days) & (days < period.end)
-        if period.start <= rules.days:
-            end = period.end if period.end <= rules.days else np.nan
-            length = min(period.end, rules.days) - period.start
-            result.switches[0, index] = period.start, end, 1, length
+    for item in history:
+        match item:
+            case Path():
+                days, steps, fractions = item.whole_days()
+                write(days, each_interpolated(item.states[:, steps], fractions))
+                peaks.follow(item)
+            case Change():
+                peaks.note(history.day, item.before)
+            case Settled(state):
+                peaks.note(history.day, state[:, :compartments])
+                if history.day.is_integer():
+                    write(int(history.day), state)
+    result.peaks[0], result.peak_days[0] = peaks.heights, peaks.days
+    result.switches[0] = history.timetable.switches(rules.days)
     return result
 
 
-def _move(state: Floats, period: Period, transfers: tuple[Transfer, ...]) -> None:
-    before = state[period.cities]
-    for transfer in transfers:
-        people = before[:, transfer.source] * transfer.overall[period.cities]
-        state[period.cities, transfer.source] -= people
-        state[period.cities, transfer.target] += people
+def lowest_infected(scenario: Scenario, *, start: Start | None = None) -> Floats:
+    """The fewest infected from each row until the next, as `[day, city]`; NaN before a `start`."""
+    rules = rules_of(scenario)
+    rules.require_infected("finding a trough")
+    infected = list(rules.infected)
+    lowest = np.full((rules.days + 1, len(rules.cities)), np.nan)
+    history = History(rules, start)
+    for item in history:
+        if isinstance(item, Settled):
+            row = lowest[int(history.day)]
+            np.fmin(row, item.state[:, infected].sum(axis=1), out=row)
+        elif isinstance(item, Path):
+            # Cut the steps at whole days, so that each piece belongs to one row.
+            cuts = np.union1d(item.edges, item.whole_days()[0])
+            steps = np.searchsorted(item.edges, cuts[:-1], "right") - 1
+            times = cuts[:-1] + NODES[:, None] * np.diff(cuts)
+            fractions = (times - item.edges[steps]) / np.diff(item.edges)[steps]
+            people = item.states[:, steps][..., infected].sum(axis=-1)
+            pieces = np.array([each_interpolated(people, each) for each in fractions])
+            depths = -summit(-pieces.reshape(len(NODES), -1))[0]
+            np.fmin.at(lowest, cuts[:-1].astype(np.int64), depths.reshape(pieces.shape[1:]))
+    return np.maximum(lowest, 0)
 
 
-def _integrate(rules: Rules, regime: Regime, state: Floats, now: float, times: Floats) -> Floats:
-    from epirules.evaluation import evaluator
+class _Peaks:
+    """The greatest value so far of each tracked sum, as `[place, sum]`, and when it was reached."""
 
-    compartments = len(rules.compartments)
-    flows = [evaluator(rule.flow) for rule in rules.transitions]
+    def __init__(self, rules: Rules) -> None:
+        members = [np.isin(range(len(rules.compartments)), s) for s in rules.tracked.values()]
+        self._members = np.array(members, dtype=np.float64).T
+        self.heights = np.full(Trajectories.layout(rules)["peaks"][0], -1.0)
+        self.days = np.zeros_like(self.heights)
+        self._dated_heights = self.heights.copy()
 
-    def derivative(time: float, flat: Floats) -> Floats:
-        counts = flat.reshape(state.shape)[:, :compartments]
-        scope = regime.scope(time, counts)
-        change = np.zeros_like(state)
-        for index, rule in enumerate(rules.transitions):
-            flow = arriving = np.nan_to_num(flows[index](scope))
-            change[:, compartments + index] = flow
-            if rule.travels_by is not None:
-                total = scope.link_sum[rule.travels_by]
-                term = evaluate(rules.link_sums[rule.travels_by].term, scope)
-                share = np.where(total != 0, flow / total, 0.0)
-                arriving = term * (regime.matrices[rule.travels_by].T @ share)
-            for compartment, people in rule.takes:
-                change[:, compartment] -= people * flow
-            for compartment, people in rule.gives:
-                change[:, compartment] += people * arriving
-        return change.ravel()
+    def note(self, day: float, counts: Floats) -> None:
+        self._raise(self._sums(counts)[None], np.full((1, *self.days.shape), day))
 
-    with np.errstate(all="ignore"):
-        path = solve_ivp(
-            derivative, (now, times[-1]), state.ravel(), "LSODA", times, rtol=1e-9, atol=1e-18
+    def follow(self, path: Path) -> None:
+        sums = self._sums(path.states)
+        tops, fractions = sums.max(axis=0), NODES[sums.argmax(axis=0)]
+        may_be_highest = extent(sums)[1] > np.maximum(self.heights, tops.max(axis=0))
+        tops[may_be_highest], fractions[may_be_highest] = summit(sums[:, may_be_highest])
+        self._raise(tops, path.day(np.arange(len(path))[:, None, None], fractions))
+
+    def _raise(self, tops: Floats, days: Floats) -> None:
+        """Take in `tops[k, place, sum]`, reached on `days[k, place, sum]`, in order of time."""
+        best = tops.max(axis=0)
+        level = best * (1 - _SAME_HEIGHT)
+        first = (tops >= level).argmax(axis=0)[None]
+        higher = level > self._dated_heights
+        self.days[higher] = np.take_along_axis(days, first, 0)[0][higher]
+        self._dated_heights[higher] = best[higher]
+        np.maximum(self.heights, best, out=self.heights)
+
+    def _sums(self, states: Floats) -> Floats:
+        counts = np.maximum(states[..., : len(self._members)], 0)
+        sums = (counts.reshape(-1, len(self._members)) @ self._members).reshape(
+            *counts.shape[:-1], -1
         )
-    return path.y.T.reshape(-1, *state.shape)
+        if sums.shape[-2] == 1:
+            return sums
+        return np.concatenate([sums, sums.sum(axis=-2, keepdims=True)], axis=-2)
