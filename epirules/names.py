@@ -30,6 +30,7 @@ _BUILT_IN: Mapping[str, tuple[Expression, str]] = {
     "pi": (Number(math.pi), "3.14159..."),
 }
 _OUTPUT_COLUMNS = ("run", "day", "city")
+RESERVED = frozenset((*_BUILT_IN, *KEYWORDS, *_OUTPUT_COLUMNS))
 
 
 @dataclass(frozen=True)

@@ -71,6 +71,9 @@ def links_of_matrix(table: Table, gazetteer: Gazetteer | None) -> tuple[Link, ..
             f"{table.name}: its corner, {table.headings[corner]!r}, suggests that each row is a "
             "destination. Put origins down and destinations across, under the corner 'origin'."
         )
+    remarks = [i for i in columns if not any(c == "-" or is_number(c) for c in table.cells(i))]
+    table.note_ignored(remarks)
+    columns = [column for column in columns if column not in remarks]
     origins = _cities(table, corner, gazetteer)
     rows: dict[str, int] = {}
     for row, name in enumerate(origins):
@@ -85,7 +88,8 @@ def links_of_matrix(table: Table, gazetteer: Gazetteer | None) -> tuple[Link, ..
 
 def _ends(headings: list[str]) -> tuple[list[int], list[int]]:
     """The columns that could be origins, and those that could be destinations."""
-    said = [set(words(heading)) for heading in headings]
+    # A single letter counts in o_id and d_id, but not in Santa Bárbara d'Oeste.
+    said = [{*each[:1], *(w for w in each if len(w) > 1)} for each in map(words, headings)]
     origins, destinations = (
         [i for i, each in enumerate(said) if each & own and not each & (other | _COMMUTERS)]
         for own, other in [(_ORIGIN, _DESTINATION), (_DESTINATION, _ORIGIN)]
