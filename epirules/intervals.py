@@ -44,6 +44,10 @@ def scale(factor: float, a: Interval) -> Interval:
     return hull(factor * a[0], factor * a[1])
 
 
+def shrink(a: Interval, divisor: float) -> Interval:
+    return hull(a[0] / divisor, a[1] / divisor)
+
+
 def multiply(a: Interval, b: Interval) -> Interval:
     return union(scale(a[0], b), scale(a[1], b))
 
@@ -51,7 +55,7 @@ def multiply(a: Interval, b: Interval) -> Interval:
 def divide(a: Interval, b: Interval) -> Interval:
     if b[0] <= 0.0 <= b[1]:
         return ANYTHING
-    return union(hull(a[0] / b[0], a[1] / b[0]), hull(a[0] / b[1], a[1] / b[1]))
+    return union(shrink(a, b[0]), shrink(a, b[1]))
 
 
 def floor(a: Interval) -> Interval:
@@ -141,7 +145,7 @@ def cos(a: Interval) -> Interval:
     return wave(a, hull(np.cos(a[0]), np.cos(a[1])), 0.0)
 
 
-HELPERS: tuple[Callable[..., Interval], ...] = (hull, union, scale, wave)
+HELPERS: tuple[Callable[..., Interval], ...] = (hull, union, scale, shrink, wave)
 OPERATIONS: Mapping[str, Callable[..., Interval]] = {
     "+": add,
     "-": subtract,

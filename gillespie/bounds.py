@@ -1,7 +1,9 @@
 """Upper and lower bounds on every rate, over a window of time.
 
-Events are proposed at the upper bounds and thinned to the true rates. Totals sit in a tree whose
-nodes are always added afresh from their children, so rounding cannot build up in them.
+Each count is given a bracket, and interval arithmetic bounds the rates for any counts inside their
+brackets and any time inside the window. Events are proposed at the upper bounds and thinned to the
+true rates, so the process is exact, and most events change no bound at all (after Thanh, Priami and
+Zunino 2014).
 """
 
 from __future__ import annotations
@@ -15,12 +17,14 @@ from gillespie.native.structs import FloatVector
 from gillespie.network import exact_sums, pass_on, recount, redraw_brackets, update_terms
 from gillespie.state import BAD_RATE, MAYBE_NEGATIVE, RUNNING, SURE, UNBOUNDED, Run
 from gillespie.tally import mark_stale
+from gillespie.tree import clear, set_weight, weight_of
 
 # In days. Interval bounds can dip below zero where the rate does not, however short the window, so
 # the search for a negative rate stops sooner than the search for a finite bound.
 _SHORTEST_TO_FIND_NEGATIVE = 2.0**-10
 SHORTEST_WINDOW = 2.0**-32
-_TOLERABLE_WASTE = 0.2
+_TOLERABLE_WASTE = 0.25
+_MANY_LINKS = 16
 
 
 @kernel
@@ -37,6 +41,18 @@ def exact_rates(run: Run, city: int, parameters: FloatVector) -> FloatVector:
     call(run.rates, run, city, run.time, parameters, exact_sums(run, city), run.bounds.rate)
     check_rates(run, city, run.bounds.rate)
     return run.bounds.rate
+
+
+@kernel
+def is_under_rate(run: Run, city: int, transition: int, depth: float) -> bool:
+    bounds, network, parameters = run.bounds, run.network, run.parameters[city]
+    if network.sums and network.first[city + 1] - network.first[city] > _MANY_LINKS:
+        # The city's own exact counts may settle it without a pass over the links.
+        now, counts, low, high = run.time, run.levels[city], bounds.low, bounds.high
+        call(run.rate_bounds, run, city, now, now, counts, counts, parameters, low, high)
+        if depth < low[transition] or depth >= high[transition]:
+            return depth < low[transition]
+    return depth < exact_rates(run, city, parameters)[transition]
 
 
 @kernel
@@ -57,7 +73,10 @@ def _mend_bounds(run: Run, city: int) -> None:
 def _evaluate_bounds(
     run: Run, city: int, parameters: FloatVector, low: FloatVector, high: FloatVector
 ) -> None:
-    call(run.rate_bounds, run, city, run.bounds.opened, run.bounds.closes, parameters, low, high)
+    bounds = run.bounds
+    fewest, most = bounds.count_low[city], bounds.count_high[city]
+    span = (bounds.opened, bounds.closes)
+    call(run.rate_bounds, run, city, span[0], span[1], fewest, most, parameters, low, high)
 
 
 @kernel
@@ -77,14 +96,16 @@ def _stack(run: Run, city: int) -> bool:
     for transition in range(run.transitions):
         low, high = bounds.low[transition], bounds.high[transition]
         sound &= (low >= 0.0) & (high < EVENTS_PER_DAY)
+        simple = (run.network.travels_by[transition] < 0) & (bounds.checks_every_event == 0)
+        bounds.certain[city, transition] = total + simple * bounds.weight[city, transition] * low
         total += bounds.weight[city, transition] * high
         bounds.edges[city, transition + 1] = total
         bounds.floors[city, transition] = low
     return sound
 
 
-@inlined
-def update_bounds(run: Run, city: int) -> None:
+@kernel
+def _update_bounds(run: Run, city: int) -> None:
     bounds = run.bounds
     _evaluate_bounds(run, city, run.parameters[city], bounds.low, bounds.high)
     if bounds.mixes_usual_rates:
@@ -93,18 +114,23 @@ def update_bounds(run: Run, city: int) -> None:
         _mend_bounds(run, city)
         _stack(run, city)
     # A leaf is a cap with room to spare, so most events leave the tree alone.
-    total, node = bounds.edges[city, run.transitions], bounds.leaves + city
-    if (total > bounds.tree[node]) | (total * (1.0 + 2.0 * bounds.headroom) < bounds.tree[node]):
-        bounds.tree[node] = total * (1.0 + bounds.headroom)
-        while node > 1:
-            node >>= 1
-            bounds.tree[node] = bounds.tree[2 * node] + bounds.tree[2 * node + 1]
+    total, cap = bounds.edges[city, run.transitions], weight_of(bounds.tree, city)
+    if (total > cap) | (total * (1.0 + 2.0 * bounds.headroom) < cap):
+        set_weight(bounds.tree, city, total * (1.0 + bounds.headroom))
 
 
 @kernel
-def rebound(run: Run, city: int) -> None:
-    """`update_bounds`, for callers off the path of every event."""
-    update_bounds(run, city)
+def _bracket_counts(run: Run, city: int) -> None:
+    bounds = run.bounds
+    slack = 0.0 if bounds.tight else bounds.slack[city]
+    for column in range(run.tally.tracked + 1):
+        level = run.levels[city, column]
+        # The square root balances redrawing brackets against the events that they leave in doubt.
+        width = np.floor(min(slack * level, np.sqrt(level))) if bounds.is_read[column] else np.inf
+        bounds.count_low[city, column], bounds.count_high[city, column] = (
+            level - width,
+            level + width,
+        )
 
 
 @kernel
@@ -112,19 +138,20 @@ def _tell_neighbours(run: Run, city: int) -> None:
     network = run.network
     first, last = network.first[city], network.first[city + 1]
     # A hub that would otherwise speak more often than once in `degree` events widens its bracket.
-    hasty = last - first > 16 and run.events - network.shown_at[city] < last - first
+    hasty = last - first > _MANY_LINKS and run.events - network.shown_at[city] < last - first
     redraw_brackets(run, city, hasty)
     for link in range(first, last):
         pass_on(run, link)
-        rebound(run, network.far[link])
+        _update_bounds(run, network.far[link])
 
 
-@inlined
-def after_change(run: Run, city: int) -> None:
-    """Bring the bounds up to date with a change of the city's counts."""
+@kernel
+def rebound(run: Run, city: int) -> None:
+    """Bring the bounds up to date with any change of the city's counts."""
+    _bracket_counts(run, city)
     if run.network.sums and not update_terms(run, city):
         _tell_neighbours(run, city)
-    update_bounds(run, city)
+    _update_bounds(run, city)
 
 
 @kernel
@@ -138,9 +165,10 @@ def refresh(run: Run) -> None:
     """Work out afresh the bounds of every stale city and of its neighbours."""
     bounds, network = run.bounds, run.network
     changed, beside_changed = 1, 2
-    if network.sums:
-        for city in range(run.cities):
-            if bounds.stale[city] == changed:
+    for city in range(run.cities):
+        if bounds.stale[city] == changed:
+            _bracket_counts(run, city)
+            if network.sums:
                 update_terms(run, city)
                 redraw_brackets(run, city, False)
                 for link in range(network.first[city], network.first[city + 1]):
@@ -149,21 +177,21 @@ def refresh(run: Run) -> None:
     for city in range(run.cities):
         if bounds.stale[city]:
             recount(run, city)
-            rebound(run, city)
+            _update_bounds(run, city)
             bounds.stale[city] = 0
     bounds.any_stale = 0
 
 
 @kernel
 def can_do_better(run: Run) -> bool:
-    """Whether exact sums or a shorter window might remove the doubt."""
+    """Whether tight brackets or a shorter window might remove the doubt."""
     bounds = run.bounds
     if bounds.doubt == SURE:
         return False
     shortest = SHORTEST_WINDOW if bounds.doubt == UNBOUNDED else _SHORTEST_TO_FIND_NEGATIVE
     if run.varies_in_time and run.until - bounds.opened > shortest:
         return True
-    return run.network.sums > 0 and not run.network.tight
+    return not bounds.tight
 
 
 @kernel
@@ -200,28 +228,26 @@ def open_window(run: Run, stop: float) -> None:
         improvable = can_do_better(run)
         if run.status != RUNNING or not (improvable or (run.varies_in_time and _is_wasteful(run))):
             break
-        if improvable and run.network.sums and not run.network.tight:
-            run.network.tight = 1
+        if improvable and not bounds.tight:
+            bounds.tight = 1
         else:
             length = 0.5 * (run.until - run.time)
     bounds.last_length = min(length, run.days)
 
 
 @kernel
-def new_day(run: Run) -> None:
+def loosen(run: Run) -> None:
     """Undo what was tightened or widened for the needs of the day before."""
-    network = run.network
-    if network.sums:
+    if run.bounds.tight or run.network.sums:
         for city in range(run.cities):
-            if network.tight or network.widened[city]:
+            if run.bounds.tight or run.network.widened[city]:
                 mark_stale(run, city)
-        network.tight = 0
+    run.bounds.tight = 0
 
 
 @kernel
 def reset_bounds(run: Run) -> None:
     bounds = run.bounds
-    bounds.last_length, bounds.doubt, run.network.tight = run.days, SURE, 0
-    for node in range(2 * bounds.leaves):
-        bounds.tree[node] = 0.0
+    bounds.last_length, bounds.doubt, bounds.tight = run.days, SURE, 0
+    clear(bounds.tree)
     mark_all_stale(run)

@@ -8,13 +8,14 @@ import numpy as np
 
 from epirules.evaluation import Floats, Integers
 from epirules.rules import ALL_INFECTED, Rules
-from epirules.syntax import Symbol, symbols
+from epirules.syntax import TOTAL, Expression, Symbol, symbols
 from epirules.trajectories import FADE_OUT_COLUMNS, SWITCH_COLUMNS, Trajectories
 from gillespie.state import Bounds, Network, Output, Run, Schedule, Tally
+from gillespie.tree import build_tree
 
 # A wider bracket is redrawn less often, and rejects more events.
-_WIDEST_SLACK = 0.05
-_HEADROOM = 0.06
+_WIDEST_SLACK = 0.08
+_HEADROOM = 0.05
 
 
 def build_run(rules: Rules) -> Run:
@@ -54,6 +55,12 @@ def build_output(into: Trajectories) -> Output:
 def column_changes(rules: Rules) -> Floats:
     """[transition, column]: how one event changes each tracked sum, and N."""
     return _effect(rules, [rule.change.items() for rule in rules.transitions])
+
+
+def varies(rules: Rules, expression: Expression) -> bool:
+    """Whether the value can change between two switches of the schedule."""
+    steady = {"parameter", "total"} if rules.city_sizes_are_fixed else {"parameter"}
+    return any(symbol.kind not in steady for symbol in symbols(expression))
 
 
 def first_entries(lists: Iterable[Sized]) -> Integers:
@@ -108,7 +115,9 @@ def _tally(rules: Rules, groups: dict[tuple[int, ...], int]) -> Tally:
         ]
     )
     width = np.count_nonzero(effects, axis=1).max()
-    columns = np.argsort(effects == 0, axis=1, kind="stable")[:, :width]
+    columns = np.argsort(np.where(effects, effects < 0, 2), axis=1, kind="stable")[
+        :, :width
+    ]  # rises first
     return Tally(
         rows=rows,
         places=cities + (cities > 1),
@@ -174,10 +183,9 @@ def _schedule(rules: Rules, groups: dict[tuple[int, ...], int]) -> Schedule:
 def _network(rules: Rules) -> Network:
     links, cities, sums = rules.links, len(rules.cities), len(rules.link_sums)
     weights = links.weights[[link_sum.weights for link_sum in rules.link_sums]].T
-    brackets = ("term_low", "term_high", "shown_low", "shown_high", "sum_low", "sum_high")
+    brackets = ("shown_low", "shown_high", "sum_low", "sum_high")
     return Network(
         sums=sums,
-        terms_read_time=any(Symbol("time") in symbols(each.term) for each in rules.link_sums),
         first=links.first,
         far=links.far,
         reverse=links.reverse,
@@ -185,11 +193,14 @@ def _network(rules: Rules) -> Network:
         weights=weights.copy(),
         closures=np.zeros(len(links.far)),
         travels_by=[-1 if r.travels_by is None else r.travels_by for r in rules.transitions],
-        slack=_slack(rules),
+        slack=np.outer(_slack(rules), [varies(rules, each.term) for each in rules.link_sums]),
         shown_at=np.zeros(cities),
         widened=np.zeros(cities),
         updates=np.zeros(cities),
-        exact=np.zeros((3, sums)),
+        term_low=np.zeros(sums),
+        term_high=np.zeros(sums),
+        exact=np.zeros(sums),
+        moved=np.zeros((2, sums)),
         **{name: np.zeros((cities, sums)) for name in brackets},
     )
 
@@ -201,25 +212,36 @@ def _slack(rules: Rules) -> Floats:
     degree = np.diff(links.first)
     busiest_neighbour = np.ones(len(degree))
     np.maximum.at(busiest_neighbour, links.near, degree[links.far])
-    by_city = _WIDEST_SLACK * np.minimum(1.0, 4 * degree / busiest_neighbour)
-    steady = {"parameter", "total"} if rules.city_sizes_are_fixed else {"parameter"}
-    varies = [any(s.kind not in steady for s in symbols(each.term)) for each in rules.link_sums]
-    return np.outer(by_city, varies)
+    return _WIDEST_SLACK * np.minimum(1.0, 4 * np.maximum(degree, 1) / busiest_neighbour)
+
+
+def _columns_read(rules: Rules) -> list[bool]:
+    expressions = [*(r.flow for r in rules.transitions), *(s.term for s in rules.link_sums)]
+    read = {symbol for expression in expressions for symbol in symbols(expression)}
+    read |= {Symbol("count", index) for rule in rules.transitions for index, _ in rule.takes}
+    read |= {Symbol("count", index) for index in rules.infected}  # so no fade-out goes unseen
+    return [
+        *(Symbol("count", column) in read for column in range(len(rules.tracked))),
+        TOTAL in read,
+    ]
 
 
 def _bounds(rules: Rules) -> Bounds:
     cities, transitions = len(rules.cities), len(rules.transitions)
-    leaves = 1 << (cities - 1).bit_length()
     return Bounds(
+        slack=_slack(rules),
+        is_read=_columns_read(rules),
+        count_low=np.zeros((cities, len(rules.tracked) + 1)),
+        count_high=np.zeros((cities, len(rules.tracked) + 1)),
         stale=np.zeros(cities),
         low=np.zeros(transitions),
         high=np.zeros(transitions),
         rate=np.zeros(transitions),
-        spare=np.zeros((2, max(transitions, len(rules.link_sums)))),
+        spare=np.zeros((2, transitions)),
         weight=np.ones((cities, transitions)),
         edges=np.zeros((cities, transitions + 1)),
         floors=np.zeros((cities, transitions)),
+        certain=np.zeros((cities, transitions + 1)),
         headroom=_HEADROOM if cities > 1 else 0.0,
-        leaves=leaves,
-        tree=np.zeros(2 * leaves),
+        tree=build_tree(cities),
     )

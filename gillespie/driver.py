@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from gillespie.bounds import bound_until, new_day, open_window, reset_bounds
+from gillespie.bounds import loosen, open_window, reset_bounds
 from gillespie.lockdowns import next_stop, reset_schedule, settle
 from gillespie.native.compiler import Native, kernel
 from gillespie.native.intrinsics import call
@@ -19,6 +19,8 @@ from gillespie.tally import note_fade_outs, reset_tally
 
 # Counted from the start of each run, so that where a run pauses depends on that run alone.
 _EVENTS_BETWEEN_PAUSES = 2**20
+# From here up, brackets on the counts last long enough to beat working out every rate afresh.
+_EVENTS_OF_A_BUSY_DAY = 1_000
 
 
 @kernel
@@ -30,6 +32,19 @@ def begin(run: Run, number: int, time: float) -> None:
     reset_schedule(run)
     reset_tally(run)
     reset_bounds(run)
+    run.events_at_dawn = 0
+    _choose_loop(run)
+
+
+@kernel
+def _choose_loop(run: Run) -> None:
+    busy = run.events - run.events_at_dawn >= _EVENTS_OF_A_BUSY_DAY
+    run.direct = run.fire_directly != 0 and not (busy and run.prefers_brackets)
+    run.events_at_dawn = run.events
+    if run.direct:
+        run.bounds.tight = 1
+    else:
+        loosen(run)
 
 
 @kernel
@@ -39,15 +54,13 @@ def reach(run: Run, goal: float) -> None:
         if run.events >= run.pause_at:
             run.pause_at, run.status = run.events + _EVENTS_BETWEEN_PAUSES, PAUSED
         elif run.time < run.until:
-            if call(run.fire, run):
-                _hand_over(run)
-            note_fade_outs(run, 0)
+            _fire(run)
         else:
             settle(run)
             if run.time >= goal or run.status != RUNNING:
                 return
             run.events += run.cities  # a window is work too, and must not keep Ctrl-C waiting
-            if run.keeps_bounds:
+            if run.varies_in_time or not run.direct:
                 open_window(run, next_stop(run, goal))
             else:
                 run.until = next_stop(run, goal)
@@ -55,10 +68,12 @@ def reach(run: Run, goal: float) -> None:
 
 
 @kernel
-def _hand_over(run: Run) -> None:
-    """The one-city loop has met bounds that it doubts, so the general loop takes the window."""
-    bound_until(run, run.until)
-    call(run.fire_carefully, run)
+def _fire(run: Run) -> None:
+    if not run.direct:
+        call(run.fire, run)
+    elif call(run.fire_directly, run):
+        run.direct, run.until = False, run.time
+    note_fade_outs(run, 0)
 
 
 @kernel
@@ -113,7 +128,7 @@ def simulate_days(run: Run, last_day: int) -> float:
             if run.status != RUNNING:
                 return 0.0
             _record_day(run)
-            new_day(run)
+            _choose_loop(run)
             run.day += 1
         _record_run(run)
         if last_day < run.days or run.done + 1 == run.runs:

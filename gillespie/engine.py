@@ -17,6 +17,7 @@ from gillespie import state
 from gillespie.building import build_output, build_run
 from gillespie.driver import simulate_days
 from gillespie.emit import functions
+from gillespie.emit.within_brackets import bracketed_loop
 from gillespie.native.compiler import generated
 from gillespie.sampling import key_for
 
@@ -67,14 +68,16 @@ class CompiledEngine:
     def _flows(self) -> Sequence[Expression]:
         return [rule.flow for rule in self.rules.transitions]
 
-    def _keep_bounds(self) -> None:
+    def _keep_bounds(self, *, keeps_journal: bool = False) -> None:
         """Bind what the general event loop calls."""
         run, rules = self.run, self.rules
-        run.keeps_bounds = True
+        loop = bracketed_loop(run, keeps_journal=keeps_journal)
+        run.fire_within_brackets = generated(loop).address
         run.rates = generated(functions.rates(rules, self._flows())).address
         run.rate_bounds = generated(functions.rate_bounds(rules, self._flows())).address
         if rules.link_sums:
-            run.network.terms = generated(functions.link_terms(rules)).address
+            run.network.term_bounds = generated(functions.term_bounds(rules)).address
+            run.network.add_terms = generated(functions.add_terms(rules)).address
 
     def _attend(self, status: int) -> None:
         """Raise the error that a status stands for."""

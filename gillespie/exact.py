@@ -8,6 +8,10 @@ from gillespie.engine import CompiledEngine
 from gillespie.events import fire_events
 from gillespie.native.compiler import generated
 
+# Below either, the one-city loop is as fast on every day, and the other need not be compiled.
+_MANY_TRANSITIONS = 6
+_MANY_PEOPLE = 20_000
+
 
 class ExactSimulator(CompiledEngine):
     name = "gillespie"
@@ -15,8 +19,11 @@ class ExactSimulator(CompiledEngine):
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         run = self.run
-        if run.cities > 1 or run.varies_in_time:
+        run.prefers_brackets = (
+            run.transitions >= _MANY_TRANSITIONS and scenario.population >= _MANY_PEOPLE
+        )
+        if run.cities > 1 or run.varies_in_time or run.prefers_brackets:
             self._keep_bounds()
-            run.fire = run.fire_carefully = fire_events.address
+            run.fire = fire_events.address
         if run.cities == 1:
-            run.fire = generated(one_city_loop(self.rules)).address
+            run.fire_directly = generated(one_city_loop(self.rules)).address

@@ -1,9 +1,8 @@
 """Sums over links, known only to within a bracket.
 
 A city tells its neighbours a range for its term, and says nothing more until the term leaves that
-range. Most events therefore touch one city. Rates are bounded from the brackets, and the exact sum
-is worked out only for an event that falls between the bounds, so the process stays exact
-(after Thanh, Priami and Zunino 2014).
+range. Most events therefore touch one city. The exact sum is worked out only for an event that the
+bounds cannot decide.
 """
 
 from __future__ import annotations
@@ -21,10 +20,12 @@ _CANCELLATION = 1e-6
 
 @inlined
 def update_terms(run: Run, city: int) -> bool:
-    """Work out the city's terms, and say whether all are still inside their brackets."""
+    """Bound the city's terms, and say whether all are still inside their brackets."""
     network = run.network
-    low, high = network.term_low[city], network.term_high[city]
-    call(network.terms, run, city, run.bounds.opened, run.bounds.closes, low, high)
+    bounds, low, high = run.bounds, network.term_low, network.term_high
+    fewest, most = bounds.count_low[city], bounds.count_high[city]
+    parameters = run.parameters[city]
+    call(network.term_bounds, bounds.opened, bounds.closes, fewest, most, parameters, low, high)
     inside = True
     for s in range(network.sums):
         inside &= (low[s] >= network.shown_low[city, s]) & (high[s] <= network.shown_high[city, s])
@@ -33,11 +34,11 @@ def update_terms(run: Run, city: int) -> bool:
 
 @kernel
 def redraw_brackets(run: Run, city: int, widen: bool) -> None:
-    """Centre the brackets on the terms, or widen them. `Network.exact` gets how far they moved."""
+    """Centre the brackets on the terms, or widen them. `update_terms` comes first."""
     network = run.network
     for s in range(network.sums):
-        slack = 0.0 if network.tight else network.slack[city, s]
-        low, high = network.term_low[city, s], network.term_high[city, s]
+        slack = 0.0 if run.bounds.tight else network.slack[city, s]
+        low, high = network.term_low[s], network.term_high[s]
         old_low, old_high = network.shown_low[city, s], network.shown_high[city, s]
         if slack > 0.0:
             low, high = low - slack * abs(low), high + slack * abs(high)
@@ -45,7 +46,7 @@ def redraw_brackets(run: Run, city: int, widen: bool) -> None:
             low = min(old_low, min(0.5 * low, 2.0 * low) if low < old_low else old_low)
             high = max(old_high, max(0.5 * high, 2.0 * high) if high > old_high else old_high)
         network.shown_low[city, s], network.shown_high[city, s] = low, high
-        network.exact[1, s], network.exact[2, s] = low - old_low, high - old_high
+        network.moved[0, s], network.moved[1, s] = low - old_low, high - old_high
     network.widened[city] = widen
     network.shown_at[city] = run.events
 
@@ -74,8 +75,8 @@ def pass_on(run: Run, link: int) -> None:
     trusted = network.updates[city] < _UPDATES_BETWEEN_RECOUNTS + degree
     for s in range(network.sums):
         old_low, old_high = network.sum_low[city, s], network.sum_high[city, s]
-        low = old_low + network.weights[back, s] * network.exact[1, s]
-        high = old_high + network.weights[back, s] * network.exact[2, s]
+        low = old_low + network.weights[back, s] * network.moved[0, s]
+        high = old_high + network.weights[back, s] * network.moved[1, s]
         network.sum_low[city, s], network.sum_high[city, s] = low, high
         trusted &= abs(low) >= _CANCELLATION * abs(old_low)
         trusted &= abs(high) >= _CANCELLATION * abs(old_high)
@@ -84,32 +85,18 @@ def pass_on(run: Run, link: int) -> None:
 
 
 @inlined
-def _terms_now(run: Run, city: int) -> FloatVector:
-    network = run.network
-    if not network.terms_read_time:
-        return network.term_high[city]
-    call(network.terms, run, city, run.time, run.time, run.bounds.spare[0], run.bounds.spare[1])
-    return run.bounds.spare[1]
-
-
-@kernel
 def exact_sums(run: Run, city: int) -> FloatVector:
     network = run.network
-    sums = network.exact[0]
-    for s in range(network.sums):
-        total = 0.0
-        for link in range(network.first[city], network.first[city + 1]):
-            if network.weights[link, s] != 0.0:
-                total += network.weights[link, s] * _terms_now(run, network.far[link])[s]
-        sums[s] = total
-    return sums
+    if network.sums:
+        call(network.add_terms, run, network.first[city], network.first[city + 1], network.exact)
+    return network.exact
 
 
 @inlined
 def link_share(run: Run, link: int, s: int) -> float:
     """What one link adds to sum `s`, in size."""
-    weight = run.network.weights[link, s]
-    return abs(weight * _terms_now(run, run.network.far[link])[s]) if weight != 0.0 else 0.0
+    call(run.network.add_terms, run, link, link + 1, run.network.exact)
+    return abs(run.network.exact[s])
 
 
 @kernel

@@ -18,6 +18,7 @@ from gillespie.native.structs import (
     Stream,
     Struct,
 )
+from gillespie.tree import Tree
 
 # Run.status: why a kernel came back early.
 RUNNING = 0
@@ -42,6 +43,12 @@ FIRST_START, FIRST_END, STARTS, DAYS_IN_FORCE = range(4)
 SURE = 0
 MAYBE_NEGATIVE = 1
 UNBOUNDED = 2
+
+# What the bracketed loop came back with, if not the end of the window or a pause.
+UNDECIDED = 1
+CHANGED = 2
+
+JOURNAL_LENGTH = 1024
 
 
 class Tally(Struct):
@@ -107,8 +114,8 @@ class Network(Struct):
     """The links of `epirules.geography`, and a bracket around every sum over them."""
 
     sums: Fixed
-    terms: Callback
-    terms_read_time: Fixed
+    term_bounds: Callback
+    add_terms: Callback
     first: IntVector
     far: IntVector
     reverse: IntVector
@@ -117,17 +124,17 @@ class Network(Struct):
     closures: IntVector  # by link: how many periods close it
     travels_by: IntVector  # by transition: the sum that picks its destination, or -1
     slack: FloatMatrix  # [city, sum]: the relative half-width of a new bracket
-    tight: int  # whether brackets have no slack for the rest of the day
-    term_low: FloatMatrix  # [city, sum], over the window
-    term_high: FloatMatrix
-    shown_low: FloatMatrix  # the bracket that the neighbours hold
+    term_low: FloatVector  # by sum, for the city in hand
+    term_high: FloatVector
+    shown_low: FloatMatrix  # [city, sum]: the bracket that the neighbours hold
     shown_high: FloatMatrix
     shown_at: IntVector  # by city: `Run.events` when it last told them
     widened: ByteVector
     sum_low: FloatMatrix
     sum_high: FloatMatrix
     updates: IntVector  # by city: since its sums were last added up afresh
-    exact: FloatMatrix  # three rows, by sum: exact sums, then the two ends of a far city's terms
+    exact: FloatVector  # by sum, for the city in hand
+    moved: FloatMatrix  # [low or high, sum]: how far its bracket has just moved
 
 
 class Bounds(Struct):
@@ -137,19 +144,28 @@ class Bounds(Struct):
     closes: float  # the last float before `Run.until`
     last_length: float
     doubt: int
+    tight: int  # whether brackets have no slack for the rest of the day
+    slack: FloatVector  # by city: the greatest relative half-width of a count's bracket
+    is_read: ByteVector  # by column of levels: whether any rate depends on it
+    count_low: FloatMatrix  # [city, column]
+    count_high: FloatMatrix
     stale: ByteVector  # by city
     any_stale: int
     low: FloatVector  # by transition, for the city in hand
     high: FloatVector
     rate: FloatVector
-    spare: FloatMatrix  # two more rows, by transition or by sum
+    spare: FloatMatrix  # two more such rows
     weight: FloatMatrix  # [city, transition]: 0 while leaping, above 1 for susceptible agents
     mixes_usual_rates: int  # whether some agents ignore lockdowns
     edges: FloatMatrix  # [city, transition + 1]: the running total of upper bounds, from 0
     floors: FloatMatrix  # [city, transition]: the lower bound
+    certain: FloatMatrix  # [city, transition + 1]: under this, an event needs no second look
+    checks_every_event: int  # whether agents differ, so that no event is certain
+    city: int  # the proposal in hand
+    transition: int
+    depth: float
     headroom: float
-    leaves: Fixed
-    tree: FloatVector  # node i is the sum of nodes 2i and 2i + 1; each leaf caps one city
+    tree: Tree  # each leaf caps one city's total
 
 
 class Output(Struct):
@@ -170,7 +186,7 @@ class Run(Struct):
     transitions: Fixed
     days: Fixed
     varies_in_time: Fixed
-    keeps_bounds: Fixed
+    prefers_brackets: Fixed  # on busy days, to the one-city loop
     initial: FloatMatrix
     usual_parameters: FloatMatrix  # [city, parameter], outside any lockdown
     parameter_count: Fixed
@@ -178,7 +194,8 @@ class Run(Struct):
     rates: Callback
     rate_bounds: Callback
     fire: Callback  # the engine's loop: events until `until`
-    fire_carefully: Callback  # the general loop, for when `fire` returns 1
+    fire_within_brackets: Callback
+    fire_directly: Callback  # the one-city loop, if there is one; it returns 1 to give way
     populate: Callback  # agents only: make the people
     relocate: Callback  # agents only: make a lockdown's moves
     conclude: Callback  # agents only: report on the homes
@@ -193,10 +210,14 @@ class Run(Struct):
     time: float
     until: float
     events: int
+    events_at_dawn: int
+    direct: int  # whether today belongs to the one-city loop
     pause_at: int
     status: int
     culprit: IntVector  # the city, transition, period or person that the status is about
     bad_value: float
+    journal: FloatMatrix  # (time, city, transition) of events that agents have yet to act out
+    journalled: int
 
     parameters: FloatMatrix
     levels: FloatMatrix

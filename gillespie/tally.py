@@ -43,23 +43,35 @@ def note_fade_outs(run: Run, city: int) -> None:
 
 
 @inlined
-def _note_peak(run: Run, row: int, column: int, level: float) -> None:
-    tally = run.tally
-    higher = level > tally.peaks[row, column]
-    tally.peaks[row, column] = select(higher, level, tally.peaks[row, column])
-    tally.peak_days[row, column] = select(higher, run.time, tally.peak_days[row, column])
+def add(run: Run, row: int, column: int, people: float) -> float:
+    level = run.levels[row, column] + people
+    run.levels[row, column] = level
+    return level
 
 
 @inlined
-def apply_effect(run: Run, city: int, effect: int) -> None:
-    tally = run.tally
-    for entry in range(tally.first_row[city], tally.first_row[city + 1]):
-        row = tally.row[entry]
+def add_and_note_peak(run: Run, row: int, column: int, people: float, time: float) -> float:
+    peaks, peak_days = run.tally.peaks[row], run.tally.peak_days[row]
+    level, peak = add(run, row, column, people), peaks[column]
+    peaks[column] = select(level > peak, level, peak)
+    peak_days[column] = select(level > peak, time, peak_days[column])
+    return level
+
+
+@kernel
+def apply_effect(run: Run, city: int, effect: int) -> bool:
+    """Change the counts, and say whether they are all still inside their brackets."""
+    tally, fewest, most = run.tally, run.bounds.count_low[city], run.bounds.count_high[city]
+    columns, changes = tally.effect_column[effect], tally.effect_change[effect]
+    inside = True
+    for slot in range(tally.effects):
+        column = columns[slot]
+        level = add_and_note_peak(run, city, column, changes[slot], run.time)
+        inside &= (fewest[column] <= level) & (level <= most[column])
+    for entry in range(tally.first_row[city] + 1, tally.first_row[city + 1]):
         for slot in range(tally.effects):
-            column = tally.effect_column[effect, slot]
-            level = run.levels[row, column] + tally.effect_change[effect, slot]
-            run.levels[row, column] = level
-            _note_peak(run, row, column, level)
+            add_and_note_peak(run, tally.row[entry], columns[slot], changes[slot], run.time)
+    return inside
 
 
 @kernel
@@ -88,7 +100,7 @@ def observe(run: Run) -> None:
             for entry in range(tally.first_row[city], tally.first_row[city + 1]):
                 row = tally.row[entry]
                 for column in range(tally.tracked):
-                    _note_peak(run, row, column, run.levels[row, column])
+                    add_and_note_peak(run, row, column, 0.0, run.time)
             note_fade_outs(run, city)
 
 

@@ -29,14 +29,15 @@ _PREFIXES = {"count": "x", "parameter": "p", "link_sum": "s"}
 _MOST_FACTORS_REGROUPED = 12
 
 _IMPORTS = {
-    r"\bnp\.": "import numpy as np",
-    r"\bintervals\.": "from epirules import intervals",
-    r"\bEVENTS_PER_DAY\b": "from epirules.limits import EVENTS_PER_DAY",
-    r"\bselect\(": "from gillespie.native.intrinsics import select",
-    r"\bFloatVector\b": "from gillespie.native.structs import FloatVector",
-    r"\bexponential\(": "from gillespie.sampling import exponential, uniform",
-    r"\bBAD_RATE\b": "from gillespie.state import BAD_RATE",
-    r"\bRun\b": "from gillespie.state import Run",
+    "epirules": ["intervals"],
+    "epirules.limits": ["EVENTS_PER_DAY"],
+    "gillespie.lockdowns": ["watched_may_be_due"],
+    "gillespie.native.intrinsics": ["count_at_most", "select"],
+    "gillespie.native.structs": ["FloatVector"],
+    "gillespie.sampling": ["exponential", "uniform"],
+    "gillespie.state": ["BAD_RATE", "CHANGED", "JOURNAL_LENGTH", "UNDECIDED", "Run"],
+    "gillespie.tally": ["add", "add_and_note_peak"],
+    "gillespie.tree": ["descend"],
 }
 
 
@@ -60,7 +61,11 @@ def guarded(rule: Rule, flow: Expression) -> Expression:
 
 def module(signature: str, body: Iterable[str]) -> str:
     function = "\n".join([f"def {signature} -> float:", *indented(body)])
-    imports = [line for pattern, line in _IMPORTS.items() if re.search(pattern, function)]
+    words = set(re.findall(r"(?<![.\w])\w+", function))
+    imports = ["import numpy as np"] if "np" in words else []
+    for source, offered in _IMPORTS.items():
+        if needed := [name for name in offered if name in words]:
+            imports.append(f"from {source} import {', '.join(needed)}")
     return "\n".join([*imports, "", "", function, ""])
 
 
@@ -148,6 +153,8 @@ class Writer:
         first, *others = sorted(node.arguments, key=self.is_uncertain)
         if node.operation == "*" and not self.is_uncertain(first):
             return f"intervals.scale({self.source(first)}, {self.source(others[0])})"
+        if node.operation == "/" and not self.is_uncertain(node.arguments[1]):
+            return f"intervals.shrink({', '.join(map(self.source, node.arguments))})"
         if node.operation == "if" and not self.is_uncertain(node.arguments[0]):
             then, otherwise = map(self.interval, node.arguments[1:])
             return f"select({self.test(node.arguments[0])}, {then}, {otherwise})"

@@ -9,6 +9,7 @@ from epirules.syntax import Expression
 from gillespie.emit.expressions import Writer, guarded, indented, module, used
 
 _SPAN = "first: float, last: float"
+_COUNTS = "fewest: FloatVector, most: FloatVector, parameters: FloatVector"
 _LOW_AND_HIGH = "low: FloatVector, high: FloatVector"
 
 
@@ -32,28 +33,46 @@ def rate_bounds(rules: Rules, flows: Sequence[Expression]) -> str:
     """Bounds on each of those, from day `first` to day `last` and within the brackets."""
     flows = _guarded(rules, flows)
     return module(
-        f"rate_bounds(run: Run, city: int, {_SPAN}, parameters: FloatVector, {_LOW_AND_HIGH})",
+        f"rate_bounds(run: Run, city: int, {_SPAN}, {_COUNTS}, {_LOW_AND_HIGH})",
         [
-            "levels = run.levels[city]",
-            *loads(rules, flows),
             *(
                 f"s{s}_range = (run.network.sum_low[city, {s}], run.network.sum_high[city, {s}])"
                 for s in used(flows, "link_sum")
             ),
-            *bounds_of(flows),
+            *_bounds_within_brackets(rules, flows),
         ],
     )
 
 
-def link_terms(rules: Rules) -> str:
-    """Bounds on what the city adds to each of its neighbours' sums."""
+def term_bounds(rules: Rules) -> str:
+    """Bounds on what a city adds to each of its neighbours' sums."""
     terms = [link_sum.term for link_sum in rules.link_sums]
     return module(
-        f"link_terms(run: Run, city: int, {_SPAN}, {_LOW_AND_HIGH})",
+        f"term_bounds({_SPAN}, {_COUNTS}, {_LOW_AND_HIGH})", _bounds_within_brackets(rules, terms)
+    )
+
+
+def add_terms(rules: Rules) -> str:
+    """The exact sums over the links from `first` up to `last`."""
+    writer, terms = Writer(), [link_sum.term for link_sum in rules.link_sums]
+    link = [
+        "far, weights = run.network.far[link], run.network.weights[link]",
+        "levels, parameters = run.levels[far], run.parameters[far]",
+        *loads(rules, terms),
+        *(
+            f"s{s} += select(weights[{s}] != 0.0, weights[{s}] * ({writer.source(term)}), 0.0)"
+            for s, term in enumerate(terms)
+        ),
+    ]
+    return module(
+        "add_terms(run: Run, first: int, last: int, sums: FloatVector)",
         [
-            "levels, parameters = run.levels[city], run.parameters[city]",
-            *loads(rules, terms),
-            *bounds_of(terms),
+            "t = run.time",
+            *(f"s{s} = 0.0" for s in range(len(terms))),
+            "for link in range(first, last):",
+            *indented(link),
+            *(f"sums[{s}] = s{s}" for s in range(len(terms))),
+            "return 0.0",
         ],
     )
 
@@ -105,9 +124,20 @@ def loads(rules: Rules, expressions: Sequence[Expression]) -> list[str]:
     ]
 
 
-def bounds_of(expressions: Sequence[Expression]) -> list[str]:
+def _bounds_within_brackets(rules: Rules, expressions: Sequence[Expression]) -> list[str]:
+    lines = [f"x{i}_range = (fewest[{i}], most[{i}])" for i in used(expressions, "count")]
+    lines += [f"p{i} = parameters[{i}]" for i in used(expressions, "parameter")]
+    uncertain, size = ["time", "link_sum", "count"], len(rules.tracked)
+    if used(expressions, "total") and rules.city_sizes_are_fixed:
+        lines.append(f"n = 0.5 * (fewest[{size}] + most[{size}])")  # the centre is the count
+    elif used(expressions, "total"):
+        lines.append(f"n_range = (fewest[{size}], most[{size}])")
+        uncertain.append("total")
+    return [*lines, *bounds_of(expressions, Writer(uncertain))]
+
+
+def bounds_of(expressions: Sequence[Expression], writer: Writer) -> list[str]:
     """Write each expression's bounds from `first` to `last` into `low` and `high`."""
-    writer = Writer(uncertain=["time", "link_sum"])
     lines = ["t_range = (first, last)"] if used(expressions, "time") else []
     for index, expression in enumerate(expressions):
         between = "," if writer.is_uncertain(expression) else " ="

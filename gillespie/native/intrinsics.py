@@ -11,7 +11,7 @@ from numba.core import cgutils
 from numba.core.typing import templates
 from numba.extending import lower_builtin, type_callable
 
-from gillespie.native.structs import Struct, kernel_type
+from gillespie.native.structs import FloatVector, Struct, kernel_type
 
 _Value = TypeVar("_Value")
 _Struct = TypeVar("_Struct", bound=Struct)
@@ -20,6 +20,11 @@ _Struct = TypeVar("_Struct", bound=Struct)
 def select(test: Any, then: _Value, otherwise: _Value) -> _Value:
     """`then if test else otherwise`, with no branch to mispredict."""
     return then if test else otherwise
+
+
+def count_at_most(values: FloatVector, length: int, limit: float) -> int:
+    """How many of the first `length` values, a constant, are at most `limit`: one comparison."""
+    return int((values[:length] <= limit).sum())
 
 
 def call(address: int, *arguments: Any) -> float:
@@ -69,3 +74,27 @@ def _lower_call(context: Any, builder: Any, signature: Any, arguments: Any) -> A
     address, *passed = arguments
     function = ir.FunctionType(ir.DoubleType(), [value.type for value in passed])
     return builder.call(builder.inttoptr(address, ir.PointerType(function)), passed)
+
+
+@templates.infer_global(count_at_most)
+class _CountTyping(templates.AbstractTemplate):
+    prefer_literal = True
+
+    def generic(self, arguments: Any, keywords: Any) -> Any:
+        values, length, _ = arguments
+        is_constant = isinstance(length, types.IntegerLiteral)
+        return types.int64(values, length, types.float64) if is_constant else None
+
+
+@lower_builtin(count_at_most, types.CPointer, types.IntegerLiteral, types.float64)
+def _lower_count(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    pointer, _, limit = arguments
+    length = signature.args[1].literal_value
+    vector = ir.VectorType(ir.DoubleType(), length)
+    values = builder.load(builder.bitcast(pointer, ir.PointerType(vector)), align=8)
+    limits = vector(ir.Undefined)
+    for lane in range(length):
+        limits = builder.insert_element(limits, limit, cgutils.int32_t(lane))
+    hits = builder.bitcast(builder.fcmp_ordered("<=", values, limits), ir.IntType(length))
+    count = builder.ctpop(hits)
+    return (builder.zext if length <= 64 else builder.trunc)(count, ir.IntType(64))

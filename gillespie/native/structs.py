@@ -140,6 +140,9 @@ class _FieldTyping(templates.AttributeTemplate):
 
 
 def _field_pointer(context: Any, builder: Any, struct: Any, value: Any, name: str) -> Any:
+    # Kernels loop over a handful of things. Unrolled and vectorised, as LLVM would have them, such
+    # loops run slower and take longer to compile.
+    builder.function.attributes.add("optsize")
     word, field = struct.fields[name]
     pointee = context.get_value_type(field.kernel_type)
     return cgutils.pointer_add(builder, value, 8 * word, ir.PointerType(pointee))

@@ -1,0 +1,100 @@
+"""The common case of `events.fire_events`, unrolled: events that change no bound.
+
+No rate appears here, so models of one shape share one compiled loop.
+"""
+
+from __future__ import annotations
+
+from gillespie.emit.expressions import indented, module
+from gillespie.state import Run
+
+
+def bracketed_loop(run: Run, *, keeps_journal: bool = False) -> str:
+    """It comes back with `UNDECIDED` or `CHANGED` for the event in `bounds.city` and
+    `bounds.transition`. The journal lists the events, for agents to act out."""
+    watched = len(run.schedule.watcher) > 0
+    event = [
+        "t += exponential(stream) * mean_wait",
+        "if not t < until:",
+        *indented(["t = until", "break"]),
+        "events += 1",
+        "mark = uniform(stream) * total",
+        *_choose_city(run),
+        *_choose_transition(run),
+        "tally.fired[city, chosen] += 1",
+        *(_journal_entry() if keeps_journal else []),
+        *_change(run),
+        *(["run.time = t", "inside &= not watched_may_be_due(run, city)"] if watched else []),
+        "if not inside:",
+        *indented(["outcome = CHANGED", "break"]),
+    ]
+    return module(
+        "fire(run: Run)",
+        [
+            "bounds, tally, stream = run.bounds, run.tally, run.stream",
+            "t, until, events, pause_at = run.time, run.until, run.events, run.pause_at",
+            "total = bounds.tree.total",
+            "mean_wait = 1.0 / total",
+            "outcome = city = chosen = 0",
+            *(["pause_at = min(pause_at, events + JOURNAL_LENGTH)"] if keeps_journal else []),
+            "while events < pause_at:",
+            *indented(event),
+            "run.time, run.events, bounds.city, bounds.transition = t, events, city, chosen",
+            "return outcome",
+        ],
+    )
+
+
+def _choose_city(run: Run) -> list[str]:
+    if run.cities == 1:
+        return []
+    return ["city, mark = descend(bounds.tree, mark)", "if city >= run.cities:", "    continue"]
+
+
+def _choose_transition(run: Run) -> list[str]:
+    return [
+        "edges = bounds.edges[city]",
+        f"chosen = count_at_most(edges, {run.transitions + 1}, mark) - 1",
+        "if mark >= bounds.certain[city, chosen]:",
+        *indented(
+            [
+                f"if chosen == {run.transitions}:",
+                "    continue",
+                "outcome, bounds.depth = UNDECIDED, mark - edges[chosen]",
+                "break",
+            ]
+        ),
+    ]
+
+
+def _journal_entry() -> list[str]:
+    return [
+        "entry = run.journal[run.journalled]",
+        "entry[0], entry[1], entry[2] = t, city, chosen",
+        "run.journalled += 1",
+    ]
+
+
+def _change(run: Run) -> list[str]:
+    tally = run.tally
+    rising = (tally.effect_change[: run.transitions] > 0).any(axis=0)
+    lines = ["columns, changes = tally.effect_column[chosen], tally.effect_change[chosen]"]
+    lines += [f"column{slot} = columns[{slot}]" for slot in range(tally.effects)]
+
+    def add(row: str, slot: int) -> str:
+        if rising[slot]:
+            return f"add_and_note_peak(run, {row}, column{slot}, changes[{slot}], t)"
+        return f"add(run, {row}, column{slot}, changes[{slot}])"
+
+    lines += ["fewest, most, inside = bounds.count_low[city], bounds.count_high[city], True"]
+    for slot in range(tally.effects):
+        lines += [
+            f"level = {add('city', slot)}",
+            f"inside &= (fewest[column{slot}] <= level) & (level <= most[column{slot}])",
+        ]
+    if tally.rows > tally.places:
+        lines += ["for member in range(tally.first_row[city] + 1, tally.first_row[city + 1]):"]
+        lines += indented(add("tally.row[member]", slot) for slot in range(tally.effects))
+    elif run.cities > 1:
+        lines += [add("run.cities", slot) for slot in range(tally.effects)]
+    return lines

@@ -1,0 +1,69 @@
+"""A weighted choice among the cities, in a few steps however many there are.
+
+Each node has eight children, and holds their weights and the running total of those. Totals are
+always added afresh from the weights, so rounding cannot build up in them.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gillespie.native.compiler import inlined, kernel
+from gillespie.native.intrinsics import count_at_most
+from gillespie.native.structs import Fixed, FloatMatrix, Struct
+
+_WIDTH = 8
+
+
+class Tree(Struct):
+    """Node 0 is the root, node i has the children 8i + 1 to 8i + 8, and leaves follow the nodes."""
+
+    nodes: Fixed
+    weights: FloatMatrix  # [node, child]
+    edges: FloatMatrix  # [node, child]: the weight of the children before it
+    total: float
+
+
+def build_tree(leaves: int) -> Tree:
+    nodes, capacity = 1, _WIDTH
+    while capacity < leaves:
+        nodes, capacity = nodes + capacity, capacity * _WIDTH
+    return Tree(nodes=nodes, weights=np.zeros((nodes, _WIDTH)), edges=np.zeros((nodes, _WIDTH)))
+
+
+@inlined
+def weight_of(tree: Tree, leaf: int) -> float:
+    return tree.weights[0][tree.nodes + leaf - 1]
+
+
+@kernel
+def set_weight(tree: Tree, leaf: int, weight: float) -> None:
+    node = tree.nodes + leaf
+    while node:
+        tree.weights[0][node - 1] = weight
+        node = (node - 1) >> 3
+        weight = 0.0
+        for child in range(_WIDTH):
+            tree.edges[node, child] = weight
+            weight += tree.weights[node, child]
+    tree.total = weight
+
+
+@inlined
+def descend(tree: Tree, mark: float) -> tuple[int, float]:
+    """The leaf that holds `mark`, and how far into it that is. Rounding can, very rarely, give an
+    empty leaf, which may be past the last."""
+    node = 0
+    while node < tree.nodes:
+        child = count_at_most(tree.edges[node], _WIDTH, mark)
+        mark -= tree.edges[node, child - 1]
+        node = _WIDTH * node + child
+    return node - tree.nodes, mark
+
+
+@kernel
+def clear(tree: Tree) -> None:
+    for node in range(tree.nodes):
+        for child in range(_WIDTH):
+            tree.weights[node, child] = tree.edges[node, child] = 0.0
+    tree.total = 0.0
