@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -78,6 +79,17 @@ class Names:
         if not isinstance(formula, str):
             return Number(formula)
         return self.resolve_tree(parse(formula), formula)
+
+    def resolve_apart(self, text: str) -> Expression:
+        """Resolve a question about a finished model, which must leave the model as it is."""
+        scratch = copy.copy(self)
+        scratch.link_sums = list(self.link_sums)
+        expression = scratch.resolve(text)
+        if scratch.link_sums != self.link_sums:
+            raise InputError(
+                f"{quoted(text)} has a sum over links that the model lacks. Add it to [derived]."
+            )
+        return expression
 
     def resolve_local(self, formula: float | str) -> Expression:
         """Resolve an expression that must not look along links."""

@@ -77,7 +77,7 @@ def _journal_entry() -> list[str]:
 
 def _change(run: Run) -> list[str]:
     tally = run.tally
-    rising = (tally.effect_change[: run.transitions] > 0).any(axis=0)
+    rising = tally.effect_change[: run.transitions].max(axis=0) > 0
     lines = ["columns, changes = tally.effect_column[chosen], tally.effect_change[chosen]"]
     lines += [f"column{slot} = columns[{slot}]" for slot in range(tally.effects)]
 

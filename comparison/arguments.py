@@ -1,0 +1,29 @@
+"""Checks on the arguments that every study takes."""
+
+from __future__ import annotations
+
+import numbers
+import os
+import secrets
+
+from epirules.errors import InputError
+
+
+def whole(value: object, name: str, lowest: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < lowest:
+        raise InputError(f"{name}: it cannot be {value!r}. Give a whole number from {lowest} up.")
+    return int(value)
+
+
+def chosen_seed(seed: int | None) -> int:
+    """The given seed, or a new one that is short enough to quote."""
+    return secrets.randbelow(2**32) if seed is None else whole(seed, "seed", lowest=0)
+
+
+def chosen_workers(workers: int | None) -> int:
+    """The given number of threads, or one for each core that this process may use."""
+    if workers is not None:
+        return whole(workers, "workers")
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
