@@ -1,1 +1,72 @@
-__all__: list[str] = []
+"""Write an epidemic model once, run it three ways, and see whether they agree.
+
+>>> scenario = lockstep.load("dv-lockdown/three", beta=0.4)
+>>> lockstep.run(scenario, engine="gillespie", runs=100, seed=1).plot()
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from lockstep.shadowing import refuse_hidden_packages
+
+refuse_hidden_packages()
+
+if TYPE_CHECKING:
+    from epirules.definition import (
+        About,
+        City,
+        HomeKind,
+        Households,
+        Link,
+        Lockdown,
+        Move,
+        Transition,
+    )
+    from epirules.errors import InputError, RateError
+    from epirules.scenario import Scenario
+    from lockstep.api.loading import load, scenarios
+    from lockstep.api.running import open, run
+    from lockstep.results import Runs
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "About",
+    "City",
+    "HomeKind",
+    "Households",
+    "InputError",
+    "Link",
+    "Lockdown",
+    "Move",
+    "RateError",
+    "Runs",
+    "Scenario",
+    "Transition",
+    "load",
+    "open",
+    "run",
+    "scenarios",
+]
+
+# Each name is imported on first use, so that the command line starts quickly.
+_HOMES = {
+    "epirules.definition": "About City HomeKind Households Link Lockdown Move Transition",
+    "epirules.errors": "InputError RateError",
+    "epirules.scenario": "Scenario",
+    "lockstep.api.loading": "load scenarios",
+    "lockstep.api.running": "open run",
+    "lockstep.results": "Runs",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        for module, names in _HOMES.items():
+            if name in names.split():
+                return getattr(importlib.import_module(module), name)
+        raise AttributeError(f"module 'lockstep' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -15,3 +15,14 @@ def sample(name):
 
 def from_toml(text):
     return parse_model("format = 1\n" + text, "test.toml")
+
+
+def lockstep_cli(capsys, *arguments):
+    """Run a command in this process. Gives its exit status, standard output and standard error."""
+    from lockstep.cli import main
+
+    try:
+        main([str(argument) for argument in arguments])
+    except SystemExit as stop:
+        return stop.code or 0, *capsys.readouterr()
+    raise AssertionError("the command did not exit")

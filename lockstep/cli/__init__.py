@@ -1,0 +1,53 @@
+"""The command line. A command imports what it needs only once it runs."""
+
+from __future__ import annotations
+
+import io
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from epirules.errors import InputError
+from lockstep import __version__
+from lockstep.cli import catalogue, run
+
+BAD_INPUT = 2
+
+app = typer.Typer(
+    help="Run one epidemic model as an ODE, as exact ensembles and as agents, and compare them.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command("list")(catalogue.list_scenarios)
+app.command("show")(catalogue.show)
+app.command("run")(run.run)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"lockstep {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a name must not crash a narrow terminal
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="lockstep")
+    except InputError as error:
+        print(error, file=sys.stderr)
+        sys.exit(BAD_INPUT)

@@ -1,0 +1,132 @@
+"""What `lockstep show` says about a scenario."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from epirules.definition import About, Lockdown, Move, Transition
+from epirules.errors import listed
+from epirules.scenario import Scenario, rules_of
+from epirules.validation import as_document
+from lockstep.cli.output import print_prose, print_table
+
+_CITIES_SHOWN = 10
+
+
+def describe(scenario: Scenario) -> dict[str, Any]:
+    return {
+        "scenario": scenario.name,
+        "population": scenario.population,
+        "model": as_document(scenario),
+    }
+
+
+def print_description(scenario: Scenario) -> None:
+    rules = rules_of(scenario)
+    print_prose(": ".join(filter(None, [scenario.name, scenario.title])))
+    for paragraph in filter(None, [scenario.description, scenario.citation]):
+        print_prose(paragraph)
+    print(f"\n{scenario.population:,} people, {scenario.days} days\n")
+    totals = zip(rules.compartments, rules.initial.sum(axis=0).tolist(), strict=True)
+    print_table(
+        ["compartment", "day 0", "infected", "meaning"],
+        (
+            [name, people, "yes" if name in scenario.infected else "", _about(scenario, name).label]
+            for name, people in totals
+        ),
+    )
+    print()
+    stated = zip(rules.transitions, scenario.transitions, strict=True)
+    print_table(["transition", "per day"], ([rule.name, _pace(each)] for rule, each in stated))
+    _print_list("Where", [f"{name} = {formula}" for name, formula in scenario.derived.items()])
+    _print_parameters(scenario)
+    _print_cities(scenario)
+    _print_list("Lockdowns", [_lockdown(each) for each in scenario.lockdowns])
+    _print_list("Readings", list(scenario.readings))
+    notes = [f"{name}: {about.note}" for name, about in scenario.about.items() if about.note]
+    _print_list("Notes on the values", notes)
+
+
+def _about(scenario: Scenario, name: str) -> About:
+    return scenario.about.get(name, About())
+
+
+def _pace(transition: Transition) -> str:
+    parts = [
+        (transition.rate, "{} each"),
+        (transition.flow, "{} in all"),
+        (transition.at_home, "{} at home"),
+    ]
+    pace = ", plus ".join(form.format(_shown(value)) for value, form in parts if value is not None)
+    return pace + (", into the linked city" if transition.travels else "")
+
+
+def _print_parameters(scenario: Scenario) -> None:
+    if scenario.parameters:
+        local = {name for city in scenario.cities for name in city.parameters}
+        print()
+        print_table(
+            ["parameter", "value", "origin", "meaning"],
+            (
+                [
+                    name,
+                    "by city" if name in local else _shown(value),
+                    _about(scenario, name).origin or "",
+                    _about(scenario, name).label,
+                ]
+                for name, value in scenario.parameters.items()
+            ),
+        )
+
+
+def _print_cities(scenario: Scenario) -> None:
+    if not scenario.cities:
+        return
+    rules = rules_of(scenario)
+    local = [n for n in scenario.parameters if any(n in c.parameters for c in scenario.cities)]
+    columns = [rules.parameter_names.index(name) for name in local]
+    print()
+    print_table(
+        ["city", "people", *local],
+        (
+            [city, int(rules.initial[row].sum()), *map(_shown, rules.parameters[row, columns])]
+            for row, city in enumerate(rules.cities[:_CITIES_SHOWN])
+        ),
+    )
+    print(f"{len(rules.cities):,} cities, {len(rules.links.far) // 2:,} linked pairs")
+
+
+def _print_list(heading: str, items: list[str]) -> None:
+    if items:
+        print(f"\n{heading}")
+        for item in items:
+            print_prose(item, bullet="- ")
+
+
+def _lockdown(lockdown: Lockdown) -> str:
+    span = [f"From {_moment(lockdown.start)}"]
+    span += [f"until {_moment(lockdown.end)}"] if lockdown.end is not None else []
+    span += [f"for {lockdown.length:g} days"] if lockdown.length else []
+    span += ["each time"] if lockdown.repeat else []
+    span += [f"in {listed(lockdown.cities)}"] if lockdown.cities else []
+    span += ["city by city"] if lockdown.each_city else []
+    measures = [f"{name} = {_shown(value)}" for name, value in lockdown.set.items()]
+    measures += ["links close"] if lockdown.close else []
+    measures += [f"{name} is put at {_shown(value)}" for name, value in lockdown.assign.items()]
+    for when, moves in [("start", lockdown.at_start), ("end", lockdown.at_end)]:
+        measures += [f"at the {when} {', '.join(map(_move, moves))}"] if moves else []
+    return f"{' '.join(span)}: {'; '.join(measures) or 'no measures'}."
+
+
+def _moment(moment: float | str) -> str:
+    return moment if isinstance(moment, str) else f"day {moment:g}"
+
+
+def _move(move: Move) -> str:
+    share = "" if move.share == 1 else _shown(move.share)
+    detail = " in ".join(filter(None, [share, move.homes and f"{move.homes} homes"]))
+    return f"{move.source}->{move.target}" + (f" ({detail})" if detail else "")
+
+
+def _shown(value: float | str) -> str:
+    return value if isinstance(value, str) else f"{value:.6g}"
