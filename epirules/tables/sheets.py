@@ -52,7 +52,7 @@ def _delimited(text: str, name: str) -> Sheet:
         separator = _likely_separator(text)
     with at(name):
         lines = text.count("\n")
-        _check_size(lines, lines + text.count(separator))
+        check_size(lines, lines + text.count(separator))
     rows: dict[int, list[Cell]] = {}
     number = 0
     try:
@@ -139,7 +139,7 @@ def _worksheets(content: bytes, *, formulas: bool) -> dict[str, dict[int, list[C
             rows = sheets[sheet.title] = {}
             for number, row in enumerate(sheet.iter_rows(), 1):
                 cells_read += len(row)
-                _check_size(number, cells_read)
+                check_size(number, cells_read)
                 if cells := _trimmed(["" if c.value is None else _shown(c) for c in row]):
                     rows[number] = cells
     return sheets
@@ -168,7 +168,7 @@ def _trimmed(cells: list[Cell]) -> list[Cell]:
     return cells
 
 
-def _check_size(rows: int, cells: int) -> None:
+def check_size(rows: int, cells: int) -> None:
     if rows > limits.TABLE_ROWS or cells > limits.TABLE_CELLS:
         raise InputError(
             f"it has over {limits.TABLE_ROWS:,} rows or {limits.TABLE_CELLS:,} cells. "

@@ -8,10 +8,10 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from epirules.errors import InputError, listed, note, quoted
+from epirules.errors import InputError, at, listed, note, quoted
 from epirules.tables.cells import Cell, as_text, words
 from epirules.tables.numerals import CellError, Quantity, decimal_mark, read_numbers
-from epirules.tables.sheets import Sheet
+from epirules.tables.sheets import Sheet, check_size
 
 # Whether the first row, with the others below it, is the header of the table that is wanted.
 HeaderTest = Callable[[list[str], Sequence[list[Cell]]], bool]
@@ -161,6 +161,8 @@ def _table(sheet: Sheet, header: int) -> Table:
             )
     if not rows:
         raise InputError(f"{sheet.name}: there is nothing under the header. Add the rows.")
+    with at(sheet.name):
+        check_size(len(rows), len(rows) * len(headings))
     padded = [row + [""] * (len(headings) - len(row)) for row in rows.values()]
     return Table(sheet.name, headings, padded, list(rows), sheet.separator)
 

@@ -103,7 +103,7 @@ class Schedule:
             raise unsupported("a priority that changes", "Give a number.")
         return _Event(
             name=name,
-            trigger=trigger,
+            trigger=_from_the_instant(trigger),
             date=date,
             day=self._value(date or ZERO),
             spent=spent,
@@ -204,6 +204,22 @@ class Schedule:
             return Lockdown(text(event.trigger), name=event.name, set=stated)
         start, end = text(event.trigger), text(negation(event.trigger))
         return Lockdown(start, end, repeat=True, name=event.name, assign=stated)
+
+
+def _from_the_instant(trigger: Expression) -> Expression:
+    """`t > 10` as `t >= 10`, or on day 10 the trigger would both hold next and not hold now."""
+
+    def is_clock(side: Expression) -> bool:
+        if isinstance(side, Apply) and side.operation in ("+", "-"):
+            return is_clock(side.arguments[0])
+        return side == DAY
+
+    match trigger:
+        case Apply("<" | "<=", (left, right)) if is_clock(left) != is_clock(right):
+            return apply("<=" if is_clock(right) else "<", left, right)
+        case Apply("if", arguments):
+            return apply("if", *map(_from_the_instant, arguments))
+    return trigger
 
 
 def _merged(events: list[_Event]) -> list[_Event]:

@@ -2,7 +2,7 @@
 
 A point of a correct simulator is missed with probability 0.003 where counts are near normal, and
 by all five seeds with under 1e-12. In case 3 most runs die out, so Y is far from normal and its
-late points are missed about four times in five: that case is left to the benchmark.
+late points are missed six times in ten: that case is left to the benchmark.
 """
 
 import dataclasses

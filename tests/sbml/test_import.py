@@ -11,6 +11,8 @@ from epirules.definition import Lockdown, Transition
 from epirules.errors import InputError, InputWarning
 from epirules.evaluation import Scope, evaluate
 from epirules.scenario import rules_of
+from epirules.trajectories import Trajectories
+from gillespie.exact import ExactSimulator
 from tests.sbml.documents import (
     SIR,
     change,
@@ -58,7 +60,12 @@ MODELS = {
         reactions=["S -> I: beta * season * S * I / N", "I -> R: gamma * I", "-> S: t / 500"],
     ),
     "a rate used elsewhere": document(reactions=[*SIR["reactions"], "-> S: r2 / 2"]),
-    "reversible": document(reactions=["S <-> I: 2 * (0.1 * S - 0.3 * I) / 3", "I <-> R: I - 30"]),
+    "reversible": document(
+        reactions=[
+            "S <-> I: 2 * (0.1 * S - 0.3 * I) / 3",
+            "I <-> R: 0.1 * I * (1 - R / (50 - time / 2))",
+        ]
+    ),
     "dated values": document(
         event("time >= 10", beta="beta / 2", gamma=0.15),
         event("time >= start", beta="beta / 2", R="R + 1000 * gamma"),
@@ -87,6 +94,18 @@ MODELS = {
 def test_the_ode_is_that_of_roadrunner(imported, name):
     expected = in_roadrunner(MODELS[name], DAYS)
     assert gap(solve(imported(MODELS[name], days=DAYS)).counts[0, :, 0, :3], expected) < 1e-6
+
+
+def test_exact_runs_follow_a_trigger_on_time_and_people(imported):
+    text = document(
+        event("time - 10 > 0 && time <= 20 && S > 0", S=0, R="S"),
+        reactions=["I ->: gamma * I"],
+    )
+    scenario = imported(text, days=30)
+    runs = Trajectories.blank(rules_of(scenario), 5)
+    ExactSimulator(scenario).simulate(runs, 1)
+    for result in (runs, solve(scenario)):
+        assert (result.counts[:, :, 0, 2] == [0] * 10 + [990] * 21).all()
 
 
 def test_sir_reads_as_one_would_write_it(imported):
@@ -155,7 +174,7 @@ def test_shares_of_a_population_are_scaled_to_people(imported):
     [
         ("-x^2 - (x - 1) - -x", -5.25),
         ("(-x)^2 / (x * 2) / 2^-1", 2.5),
-        ("2^3^2 - 2^(3^2) + x", 2.5 - 448),
+        ("(2^3)^2 - 2^(3^2) + x", 2.5 - 448),
         ("root(3, 8) + sqrt(4 * x^2)", 7),
         ("log10(1000) + log(2, 8) + ln(exponentiale)", 7),
         ("2 * floor(-x) + 10 * ceil(x) * floor(x / 2)", 24),

@@ -192,6 +192,11 @@ def test_a_table_past_a_limit_is_refused(saved, workbook, monkeypatch, limit):
             read_cities(path)
 
 
+def test_short_rows_count_as_wide_as_their_header(saved):
+    with pytest.raises(InputError, match="20,000,000 cells"):
+        read_cities(saved("name,pop" + ",x" * 5000 + "\n" + "A,5\n" * 5000))
+
+
 def test_names_like_formulas_stay_text_and_come_back(saved):
     names = ["=1+1", "+A", "-B", "@C", "'=D", "'s-Hertogenbosch"]
     guarded = [spreadsheet_safe(name) for name in names]

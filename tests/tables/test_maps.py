@@ -45,6 +45,7 @@ def test_a_misspelt_column_is_refused_and_a_foreign_one_reported(saved):
         unicodedata.normalize("NFD", f"source,target,weight\nPort,{SANTA},120\n{SANTA},Port,1500"),
         f"from,to,n\nPort,{SANTA},120\n{SANTA},Port,1500".replace("'", "\u2019"),
         f",Port,{SANTA}\nPort,0,120\n{SANTA},1500,0",
+        f"origin,Port,{SANTA},Remarks\nPort,0,120,checked\n{SANTA},1500,0,",
         f"Trips\n\norigin;{SANTA};Port;Total\nPort;120;-;120\n{SANTA};;1.500;1.500\nTotal;120;1.500",
     ],
 )
