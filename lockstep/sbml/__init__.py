@@ -9,8 +9,6 @@ from pathlib import Path
 from epirules.errors import InputError
 from epirules.scenario import Scenario
 
-SUFFIXES = (".xml", ".sbml")
-
 
 def read_sbml(
     path: str | os.PathLike[str], *, days: int | None = None, population: int | None = None
