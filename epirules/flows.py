@@ -97,6 +97,7 @@ def bad_rate(
     time: float,
     city: int,
     scope: Scope,
+    where: str = "",
 ) -> RateError:
     """The error for a bad `flow`. `scope` holds the single values that `expression` read."""
     if flow < 0:
@@ -112,7 +113,8 @@ def bad_rate(
         if symbol.kind != "time"
     )
     return RateError(
-        f"{rules.name}, {rule.place}: the rate is {fault} ({flow:.6g} people a day) on day "
+        f"{rules.name}, {rule.place}: the rate {where + ' ' if where else ''}is {fault} "
+        f"({flow:.6g} people a day) on day "
         f"{time:.6g} in city {rules.cities[city]!r}{', with ' if values else ''}{values}. {mend}"
     )
 

@@ -22,7 +22,7 @@ from gillespie.tree import clear, set_weight, weight_of
 # In days. Interval bounds can dip below zero where the rate does not, however short the window, so
 # the search for a negative rate stops sooner than the search for a finite bound.
 _SHORTEST_TO_FIND_NEGATIVE = 2.0**-10
-SHORTEST_WINDOW = 2.0**-32
+_SHORTEST_WINDOW = 2.0**-32
 _TOLERABLE_WASTE = 0.25
 _MANY_LINKS = 16
 
@@ -96,7 +96,7 @@ def _stack(run: Run, city: int) -> bool:
     for transition in range(run.transitions):
         low, high = bounds.low[transition], bounds.high[transition]
         sound &= (low >= 0.0) & (high < EVENTS_PER_DAY)
-        simple = (run.network.travels_by[transition] < 0) & (bounds.checks_every_event == 0)
+        simple = bounds.never_certain[transition] == 0
         bounds.certain[city, transition] = total + simple * bounds.weight[city, transition] * low
         total += bounds.weight[city, transition] * high
         bounds.edges[city, transition + 1] = total
@@ -182,14 +182,18 @@ def refresh(run: Run) -> None:
     bounds.any_stale = 0
 
 
+@inlined
+def shortest_window(doubt: int) -> float:
+    return _SHORTEST_WINDOW if doubt == UNBOUNDED else _SHORTEST_TO_FIND_NEGATIVE
+
+
 @kernel
 def can_do_better(run: Run) -> bool:
     """Whether tight brackets or a shorter window might remove the doubt."""
     bounds = run.bounds
     if bounds.doubt == SURE:
         return False
-    shortest = SHORTEST_WINDOW if bounds.doubt == UNBOUNDED else _SHORTEST_TO_FIND_NEGATIVE
-    if run.varies_in_time and run.until - bounds.opened > shortest:
+    if run.varies_in_time and run.until - bounds.opened > shortest_window(bounds.doubt):
         return True
     return not bounds.tight
 
@@ -203,7 +207,7 @@ def _is_wasteful(run: Run) -> bool:
         for transition in range(run.transitions):
             low += run.bounds.weight[city, transition] * run.bounds.floors[city, transition]
     length, cost = run.until - run.time, 4 * run.cities + run.network.first[run.cities]
-    return high - low > max(_TOLERABLE_WASTE * high, cost / length) and length > SHORTEST_WINDOW
+    return high - low > max(_TOLERABLE_WASTE * high, cost / length) and length > _SHORTEST_WINDOW
 
 
 @kernel

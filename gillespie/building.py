@@ -242,6 +242,7 @@ def _bounds(rules: Rules) -> Bounds:
         edges=np.zeros((cities, transitions + 1)),
         floors=np.zeros((cities, transitions)),
         certain=np.zeros((cities, transitions + 1)),
+        never_certain=[rule.travels_by is not None for rule in rules.transitions],
         headroom=_HEADROOM if cities > 1 else 0.0,
         tree=build_tree(cities),
     )

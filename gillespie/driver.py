@@ -113,16 +113,28 @@ def _record_run(run: Run) -> None:
         call(run.conclude, run)
 
 
+@kernel
+def _start(run: Run) -> None:
+    if run.day < 0:
+        begin(run, run.first + run.done, 0.0)
+        run.day = 0
+        if run.populate:
+            call(run.populate, run)
+
+
+@Native
+def start_run(run: Run) -> float:
+    """Lay out day 0, as it is before any lockdown of that day."""
+    _start(run)
+    return 0.0
+
+
 @Native
 def simulate_days(run: Run, last_day: int) -> float:
     """Write rows up to `last_day`. If that is the scenario's last, go on to the next run."""
     work = 0
     while run.done < run.runs and run.status == RUNNING:
-        if run.day < 0:
-            begin(run, run.first + run.done, 0.0)
-            run.day = 0
-            if run.populate:
-                call(run.populate, run)
+        _start(run)
         while run.day <= last_day:
             reach(run, float(run.day))
             if run.status != RUNNING:

@@ -42,7 +42,7 @@ def happen(run: Run, city: int, transition: int, far: int) -> None:
     run.tally.fired[city, transition] += 1
     if far != city:
         _travel(run, city, transition, far)
-    elif not apply_effect(run, city, transition):
+    elif not apply_effect(run, city, transition) or watched_may_be_due(run, city):
         rebound(run, city)
     _follow(run, city)
 
@@ -54,21 +54,21 @@ def goes_on(run: Run) -> bool:
     return run.time < run.until and run.events < run.pause_at and run.status == RUNNING
 
 
-@inlined
-def next_undecided(run: Run) -> bool:
-    """Fire what the bounds can decide, and say whether a proposal is left in `run.bounds`."""
-    outcome = call(run.fire_within_brackets, run)
-    if outcome == CHANGED:
-        rebound(run, run.bounds.city)
-        _follow(run, run.bounds.city)
-    return outcome == UNDECIDED
+@kernel
+def follow_change(run: Run) -> None:
+    """Finish an event that the bracketed loop counted and came back `CHANGED` for."""
+    rebound(run, run.bounds.city)
+    _follow(run, run.bounds.city)
 
 
 @Native
 def fire_events(run: Run) -> float:
     bounds = run.bounds
     while goes_on(run):
-        if next_undecided(run) and is_real(run, bounds.city, bounds.transition, bounds.depth):
+        outcome = call(run.fire_within_brackets, run)
+        if outcome == CHANGED:
+            follow_change(run)
+        elif outcome == UNDECIDED and is_real(run, bounds.city, bounds.transition, bounds.depth):
             far = destination(run, bounds.city, bounds.transition)
             happen(run, bounds.city, bounds.transition, far)
     return 0.0

@@ -182,35 +182,46 @@ def _is_due(run: Run, period: int, phase: int) -> bool:
         schedule.phase[period] = OVER
     if schedule.phase[period] != phase:
         return False
-    return run.time >= _next_date(run, period) or _holds(run, period, run.time)
+    if run.time >= _next_date(run, period):
+        return True
+    if phase == IN_FORCE and schedule.began[period] == run.time:
+        return _holds(run, period, np.nextafter(run.time, np.inf))  # it may have begun just after
+    return _holds(run, period, run.time)
+
+
+@kernel
+def _first_due(run: Run, phase: int) -> int:
+    for period in range(run.schedule.periods):
+        if _is_due(run, period, phase):
+            return period
+    return -1
 
 
 @kernel
 def settle(run: Run) -> None:
     """Lift and start lockdowns until none is due."""
-    periods, switches = run.schedule.periods, 0
-    for starts in range(periods + SWITCHES_AT_ONCE + 1):
-        before = switches
-        for period in range(periods):
-            if _is_due(run, period, IN_FORCE):
-                _switch(run, period)
-                switches += 1
-        for period in range(periods):
-            if _is_due(run, period, WAITING):
-                _switch(run, period)
-                switches += 1
-                if starts == periods + SWITCHES_AT_ONCE:
-                    run.status, run.culprit[0] = ENDLESS_SWITCHING, period
-                break
-        if switches == before or run.status != RUNNING:
-            break
-    if switches:
-        observe(run)
+    schedule = run.schedule
+    while run.status == RUNNING:
+        period = _first_due(run, IN_FORCE)
+        if period < 0:
+            period = _first_due(run, WAITING)
+            schedule.starts_now += 1
+        if period < 0:
+            if schedule.switched_now:
+                observe(run)
+            schedule.starts_now = schedule.switched_now = 0
+            return
+        if schedule.starts_now > schedule.periods + SWITCHES_AT_ONCE:
+            run.status, run.culprit[0] = ENDLESS_SWITCHING, period
+            return
+        _switch(run, period)
+        schedule.switched_now = 1
 
 
 @kernel
 def reset_schedule(run: Run) -> None:
     schedule = run.schedule
+    schedule.starts_now = schedule.switched_now = 0
     for period in range(schedule.periods):
         if schedule.phase[period] == IN_FORCE:
             impose(run, period, False)

@@ -29,6 +29,7 @@ BAD_HOME_RATE = 4
 BAD_ASSIGNMENT = 5
 OVERLAP = 6
 ENDLESS_SWITCHING = 7
+HAS_NEWS = 8
 
 # Schedule.phase. The first two also number the condition that the period is waiting for.
 WAITING = 0
@@ -103,6 +104,8 @@ class Schedule(Struct):
     overall_share: FloatMatrix
     first_assignment: IntVector  # by lockdown
     assigned: IntVector
+    starts_now: int  # at this instant, which a kernel may leave and come back to
+    switched_now: int
     phase: IntVector
     began: FloatVector
     set_by: IntMatrix  # [city, parameter]: the period that set it, or -1
@@ -160,7 +163,7 @@ class Bounds(Struct):
     edges: FloatMatrix  # [city, transition + 1]: the running total of upper bounds, from 0
     floors: FloatMatrix  # [city, transition]: the lower bound
     certain: FloatMatrix  # [city, transition + 1]: under this, an event needs no second look
-    checks_every_event: int  # whether agents differ, so that no event is certain
+    never_certain: ByteVector  # by transition: whether each proposal is looked at singly
     city: int  # the proposal in hand
     transition: int
     depth: float

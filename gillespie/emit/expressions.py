@@ -25,7 +25,7 @@ from epirules.transitions import Rule
 
 _INFIX = ("+", "-", "*", "/", "%")
 _CALLS = {"**": "np.power", "min": "np.minimum", "max": "np.maximum"}
-_PREFIXES = {"count": "x", "parameter": "p", "link_sum": "s"}
+_PREFIXES = {"count": "x", "parameter": "p", "link_sum": "s", "figure": "y"}
 _MOST_FACTORS_REGROUPED = 12
 
 _IMPORTS = {

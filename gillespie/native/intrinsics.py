@@ -27,6 +27,10 @@ def count_at_most(values: FloatVector, length: int, limit: float) -> int:
     return int((values[:length] <= limit).sum())
 
 
+def prefetch(values: Any, index: int) -> None:
+    """Ask for `values[index]` to be brought into the cache. Any index is harmless."""
+
+
 def call(address: int, *arguments: Any) -> float:
     """Call the `Native` at `address`. The arguments must have exactly its types."""
     raise TypeError("only a kernel can do this")
@@ -74,6 +78,21 @@ def _lower_call(context: Any, builder: Any, signature: Any, arguments: Any) -> A
     address, *passed = arguments
     function = ir.FunctionType(ir.DoubleType(), [value.type for value in passed])
     return builder.call(builder.inttoptr(address, ir.PointerType(function)), passed)
+
+
+@type_callable(prefetch)
+def _type_prefetch(context: Any) -> Any:
+    return lambda values, index: types.none
+
+
+@lower_builtin(prefetch, types.CPointer, types.Integer)
+def _lower_prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    address = builder.bitcast(builder.gep(arguments[0], [arguments[1]]), cgutils.voidptr_t)
+    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    to_read, in_every_cache, as_data = map(cgutils.int32_t, (0, 3, 1))
+    builder.call(function, [address, to_read, in_every_cache, as_data])
+    return context.get_dummy_value()
 
 
 @templates.infer_global(count_at_most)

@@ -177,7 +177,10 @@ class _GetItemTyping(templates.AbstractTemplate):
             return None
         if isinstance(index, types.Integer):
             return types.CPointer(matrix.dtype)(matrix, types.int64)
-        return matrix.dtype(matrix, _PAIR)
+        # Widened, so that a kernel is not compiled once more for each size of integer.
+        return (types.int64 if isinstance(matrix.dtype, types.Integer) else types.float64)(
+            matrix, _PAIR
+        )
 
 
 @templates.infer_global(operator.setitem)
@@ -204,7 +207,8 @@ def _load_row(context: Any, builder: Any, signature: Any, arguments: Any) -> Any
 
 @lower_builtin(operator.getitem, _MatrixType, types.UniTuple)
 def _load_cell(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return builder.load(_cell_pointer(builder, *arguments))
+    cell = builder.load(_cell_pointer(builder, *arguments))
+    return context.cast(builder, cell, signature.args[0].dtype, signature.return_type)
 
 
 @lower_builtin(operator.setitem, _MatrixType, types.UniTuple, types.Any)
