@@ -1,0 +1,178 @@
+"""Rules read as things that happen to people, and the memory to hold those people."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from abm.kernel.roster import NONE, enlarged, new_roster, reserve
+from abm.kernel.state import (
+    EXPONENTS,
+    LOG_COLUMNS,
+    LOWEST_EXPONENT,
+    Hazards,
+    Homes,
+    Log,
+    People,
+    World,
+)
+from epirules.errors import InputError
+from epirules.evaluation import Floats
+from epirules.memory import require_memory
+from epirules.rules import Rules
+from epirules.syntax import TIME, ZERO, Symbol, symbols
+from epirules.transitions import Rule
+from gillespie.state import JOURNAL_LENGTH
+
+_MOST_PEOPLE = 2**30
+_MOST_KINDS = 127
+_BYTES_PER_PERSON = 56
+_OTHER_ENGINES = "Use the gillespie or tau engine."
+
+
+def ends_of(rules: Rules, rule: Rule) -> tuple[int, int]:
+    """The one person's state before and after. Others in `from` and `to` only look on."""
+    takes, gives = rule.takes, rule.gives
+    if rule.travels_by is None:
+        takes = tuple((state, -change) for state, change in rule.change.items() if change < 0)
+        gives = tuple((state, change) for state, change in rule.change.items() if change > 0)
+    if any(sum(people for _, people in side) > 1 for side in (takes, gives)):
+        raise InputError(
+            f"{rules.name}, {rule.place}: agents cannot run it, because it changes more than one "
+            f"person at once. {_OTHER_ENGINES}"
+        )
+    return takes[0][0] if takes else NONE, gives[0][0] if gives else NONE
+
+
+def build_world(rules: Rules) -> World:
+    _check_runs_as_people(rules)
+    ends = [ends_of(rules, rule) for rule in rules.transitions]
+    population, cities = int(rules.initial.sum()), len(rules.cities)
+    world = World(
+        ends=ends,
+        infects=[rules.infects(rule) for rule in rules.transitions],
+        is_open=any(source == NONE for source, _ in ends)
+        or any(rule.travels_by is not None for rule in rules.transitions),
+        picks=np.zeros(JOURNAL_LENGTH),
+        pick_stream=np.zeros(4),
+        stream=np.zeros(4),
+        people=People(
+            table=np.zeros((0, 3)),
+            traits=np.zeros((0, 2)),
+            by_state=new_roster(cities * len(rules.compartments)),
+        ),
+        homes=_homes(rules),
+        hazards=_hazards(rules),
+        log=_log(rules),
+    )
+    mean_size = (
+        1 / (rules.housing.people_by_size / np.arange(1, len(rules.housing.sizes) + 1)).sum()
+    )
+    likely_homes = int(population / mean_size + 4 * math.sqrt(population)) + cities
+    spare = 2 * JOURNAL_LENGTH * world.is_open
+    make_room(rules, world, population + spare, min(population, likely_homes) + spare)
+    return world
+
+
+def make_room(rules: Rules, world: World, people: int, homes: int) -> None:
+    """Enlarge the arrays to this many rows, keeping what they hold."""
+    if people > _MOST_PEOPLE:
+        raise InputError(
+            f"{rules.name}: agents cannot hold over {_MOST_PEOPLE:,} people. {_OTHER_ENGINES}"
+        )
+    require_memory(
+        (people - world.people.capacity) * _BYTES_PER_PERSON,
+        f"{rules.name}: {people:,} agents",
+        f"Scale the population down. Or else: {_OTHER_ENGINES}",
+    )
+    if people > world.people.capacity:
+        world.people.capacity = people
+        world.people.table = enlarged(world.people.table, people)
+        reserve(world.people.by_state, people)
+        if world.people.differ:
+            world.people.traits = enlarged(world.people.traits, people)
+        if world.log.keeps:
+            keep_log(world)
+    if homes > world.homes.capacity:
+        world.homes.capacity = homes
+        world.homes.table = enlarged(world.homes.table, homes)
+        world.homes.marks = enlarged(world.homes.marks, homes)
+        reserve(world.homes.by_city, homes)
+        if world.hazards.rules:
+            reserve(world.hazards.by_exponent, homes)
+
+
+def keep_log(world: World) -> None:
+    """Log events from now on, with room for a lockdown that moves everyone."""
+    log = world.log
+    log.keeps = True
+    log.entries = enlarged(log.entries[: log.length], world.people.capacity + 3 * JOURNAL_LENGTH)
+
+
+def _check_runs_as_people(rules: Rules) -> None:
+    for period in rules.one_period_per_lockdown:
+        if period.assignments:
+            raise InputError(
+                f"{rules.name}, {period.name}: agents cannot run it, because `assign` sets a count "
+                f"without saying who comes or goes. Write it as a move. Or else: {_OTHER_ENGINES}"
+            )
+    if len(rules.housing.kinds) > _MOST_KINDS:
+        raise InputError(f"{rules.name}, households: name at most {_MOST_KINDS} kinds of home.")
+
+
+def _homes(rules: Rules) -> Homes:
+    housing, counted = rules.housing, rules.outcomes.counted_by_home
+    edges = np.cumsum(housing.sizes)
+    edges[np.flatnonzero(housing.sizes)[-1] :] = np.inf
+    return Homes(
+        table=np.zeros((0, 3)),
+        marks=np.zeros((0, 2)),
+        by_city=new_roster(2 * len(rules.cities)),
+        size_edges=edges,
+        kinds=len(housing.kinds),
+        smallest=housing.smallest,
+        kind_share=housing.shares,
+        kind_chance=_kind_chances(rules),
+        counted=len(counted),
+        reach_bit=[counted.index(name) if name in counted else NONE for name in rules.compartments],
+        reached=np.zeros(len(counted)),
+    )
+
+
+def _kind_chances(rules: Rules) -> Floats:
+    housing = rules.housing
+    large_enough = np.array([housing.people_by_size[n - 1 :].sum() for n in housing.smallest])
+    unclaimed = large_enough - (np.cumsum(housing.shares, axis=1) - housing.shares)
+    return housing.shares / np.maximum(unclaimed, np.finfo(float).tiny)
+
+
+def _hazards(rules: Rules) -> Hazards:
+    at_home = {i: rule for i, rule in enumerate(rules.transitions) if rule.at_home is not None}
+    sources = {rule.takes[0][0] for rule in at_home.values()}
+    read = {symbol for rule in at_home.values() for symbol in symbols(rule.at_home or ZERO)}
+    states = range(len(rules.compartments))
+    return Hazards(
+        rules=len(at_home),
+        transition=list(at_home),
+        is_source=[index in sources for index in states],
+        matters=[index in sources or Symbol("count", index) in read for index in states],
+        read_time=TIME in read,
+        by_exponent=new_roster(EXPONENTS),
+        powers=2.0 ** (LOWEST_EXPONENT + np.arange(EXPONENTS)),
+        counts=np.zeros(len(rules.compartments)),
+        rates=np.zeros((4, len(at_home))),
+    )
+
+
+def _log(rules: Rules) -> Log:
+    infected = {Symbol("count", index) for index in rules.infected}
+    suspects = len(rules.compartments) + len(rules.link_sums)
+    return Log(
+        entries=np.zeros((0, LOG_COLUMNS)),
+        stream=np.zeros(4),
+        is_infected=[index in rules.infected for index in range(len(rules.compartments))],
+        carries_infection=[bool(infected & symbols(each.term)) for each in rules.link_sums],
+        visible=np.zeros(suspects),
+        blame=np.zeros(suspects + 1),
+    )

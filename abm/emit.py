@@ -1,0 +1,76 @@
+"""The two functions that only agents need, as source."""
+
+from __future__ import annotations
+
+from epirules.rules import Rules
+from epirules.syntax import ONE, ZERO, Apply, Expression, Symbol, apply, substitute
+from gillespie.emit.expressions import Writer, indented, module, used
+from gillespie.emit.functions import bounds_of
+
+
+def home_hazards(rules: Rules) -> str:
+    """Bounds on each `at_home` hazard for one person in its `from`, given the home's counts."""
+    hazards = [
+        _among_housemates(rule.at_home, Symbol("count", rule.takes[0][0]))
+        for rule in rules.transitions
+        if rule.at_home is not None
+    ]
+    return module(
+        "home_hazards(first: float, last: float, counts: FloatVector, n: float, "
+        "parameters: FloatVector, low: FloatVector, high: FloatVector)",
+        [*_loads(hazards), *bounds_of(hazards, Writer(uncertain=["time"]))],
+    )
+
+
+def exposure(rules: Rules) -> str:
+    """One formula: the flow of transition k (k), its hazard at home (K + k) or the term of link
+    sum s (2K + s). Outside denominators it reads counts and sums from `visible`."""
+    count = len(rules.transitions)
+    formulas = {2 * count + s: each.term for s, each in enumerate(rules.link_sums)}
+    for index, rule in enumerate(rules.transitions):
+        if rules.infects(rule):
+            formulas |= {index: rule.flow_outside, count + index: rule.at_home or ZERO}
+    veiled = {number: _veiled(rules, formula) for number, formula in formulas.items()}
+    cases = [
+        line
+        for number, formula in veiled.items()
+        for line in [f"if formula == {number}:", *indented([f"return {Writer().source(formula)}"])]
+    ]
+    return module(
+        "exposure(formula: int, t: float, counts: FloatVector, n: float, parameters: FloatVector, "
+        "sums: FloatVector, visible: FloatVector)",
+        [
+            *_loads(list(veiled.values())),
+            *(f"s{s} = sums[{s}]" for s in used(veiled.values(), "link_sum")),
+            *(f"y{index} = visible[{index}]" for index in used(veiled.values(), "figure")),
+            *cases,
+            "return 0.0",
+        ],
+    )
+
+
+def _loads(expressions: list[Expression]) -> list[str]:
+    return [
+        *(f"x{index} = counts[{index}]" for index in used(expressions, "count")),
+        *(f"p{index} = parameters[{index}]" for index in used(expressions, "parameter")),
+    ]
+
+
+def _among_housemates(hazard: Expression, own: Symbol) -> Expression:
+    others = substitute(hazard, lambda each: apply("-", each, ONE) if each == own else each)
+    return apply("if", apply("<=", ONE, own), others, ZERO)
+
+
+def _veiled(rules: Rules, expression: Expression) -> Expression:
+    match expression:
+        case Symbol("count", index):
+            return Symbol("figure", index)
+        case Symbol("link_sum", index):
+            return Symbol("figure", len(rules.compartments) + index)
+        case Apply("/", (above, below)):
+            return apply("/", _veiled(rules, above), below)
+        case Apply("if", (test, then, otherwise)):
+            return apply("if", test, _veiled(rules, then), _veiled(rules, otherwise))
+        case Apply(operation, arguments):
+            return apply(operation, *(_veiled(rules, argument) for argument in arguments))
+    return expression

@@ -1,0 +1,1 @@
+"""The compiled side of agents: people and homes as rows of arrays."""

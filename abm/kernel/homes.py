@@ -1,0 +1,115 @@
+"""Who lives where. A newcomer fills a vacancy in the city, or starts a home of a drawn size."""
+
+from __future__ import annotations
+
+from abm.kernel.roster import LIST, NONE, enlist, member, random_slot, remove
+from abm.kernel.state import (
+    FIRST_RESIDENT,
+    HOME,
+    HOME_ID,
+    KIND,
+    NEXT_AT_HOME,
+    REACHED,
+    VACANCIES,
+    Homes,
+    World,
+)
+from gillespie.native.compiler import inlined, kernel
+from gillespie.sampling import uniform
+
+
+@inlined
+def draw_size(world: World) -> int:
+    draw, size = uniform(world.stream), 1
+    while draw >= world.homes.size_edges[size - 1]:
+        size += 1
+    return size
+
+
+@inlined
+def city_of(homes: Homes, home: int) -> int:
+    return homes.by_city.place[home, LIST] >> 1
+
+
+@inlined
+def new_home(world: World, vacancies: int) -> int:
+    """An empty home of the last kind, in no city yet."""
+    homes = world.homes
+    home = homes.vacated
+    if home == NONE:
+        home = homes.rows
+        homes.rows += 1
+    else:
+        homes.vacated = homes.table[home, FIRST_RESIDENT]
+    homes.present += 1
+    homes.ids += 1
+    row = homes.table[home]
+    row[FIRST_RESIDENT], row[VACANCIES], row[HOME_ID] = NONE, vacancies, homes.ids
+    homes.marks[home, KIND], homes.marks[home, REACHED] = homes.kinds - 1, 0
+    if world.hazards.rules:
+        world.hazards.by_exponent.place[home, LIST] = NONE
+    return home
+
+
+@inlined
+def add_resident(world: World, person: int, home: int) -> None:
+    row = world.homes.table[home]
+    world.people.table[person, HOME] = home
+    world.people.table[person, NEXT_AT_HOME] = row[FIRST_RESIDENT]
+    row[FIRST_RESIDENT] = person
+    row[VACANCIES] -= 1
+
+
+@kernel
+def move_in(world: World, person: int, city: int) -> None:
+    homes, full, vacant = world.homes, 2 * city, 2 * city + 1
+    if homes.by_city.size[vacant]:
+        home = member(homes.by_city, vacant, random_slot(homes.by_city, vacant, world.stream))
+        remove(homes.by_city, home)
+    else:
+        size = draw_size(world)
+        home = new_home(world, size)
+        for kind in range(homes.kinds - 1):
+            fits = size >= homes.smallest[kind]
+            if fits and uniform(world.stream) < homes.kind_chance[city, kind]:
+                homes.marks[home, KIND] = kind
+                break
+    add_resident(world, person, home)
+    enlist(homes.by_city, home, vacant if homes.table[home, VACANCIES] else full)
+
+
+@kernel
+def move_out(world: World, person: int) -> None:
+    """The home stays on the books even if it is now empty; see `close_if_empty`."""
+    homes, table = world.homes, world.people.table
+    home = table[person, HOME]
+    before = homes.table[home, FIRST_RESIDENT]
+    if before == person:
+        homes.table[home, FIRST_RESIDENT] = table[person, NEXT_AT_HOME]
+    else:
+        while table[before, NEXT_AT_HOME] != person:
+            before = table[before, NEXT_AT_HOME]
+        table[before, NEXT_AT_HOME] = table[person, NEXT_AT_HOME]
+    homes.table[home, VACANCIES] += 1
+    city = city_of(homes, home)
+    remove(homes.by_city, home)
+    enlist(homes.by_city, home, 2 * city + 1)
+
+
+@kernel
+def close_if_empty(homes: Homes, home: int) -> None:
+    if homes.table[home, FIRST_RESIDENT] == NONE:
+        remove(homes.by_city, home)
+        homes.table[home, FIRST_RESIDENT], homes.vacated = homes.vacated, home
+        homes.present -= 1
+
+
+@inlined
+def note_reach(world: World, person: int, compartment: int) -> None:
+    """Count the person's home, once, among those where someone entered the compartment."""
+    homes = world.homes
+    bit = homes.reach_bit[compartment]
+    if bit >= 0:
+        marks = homes.marks[world.people.table[person, HOME]]
+        homes.reached[bit] += 1 - (marks[REACHED] >> bit & 1)
+        marks[REACHED] |= 1 << bit

@@ -1,0 +1,177 @@
+"""One live run of agents, to be read and changed between events."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from abm import emit
+from abm.building import keep_log
+from abm.kernel.events import reassign, reconsider
+from abm.kernel.roster import LIST, NONE
+from abm.kernel.state import (
+    COMPLIANCE,
+    FIRST_RESIDENT,
+    HOME,
+    HOME_ID,
+    KIND,
+    LOG_COLUMNS,
+    NEXT_AT_HOME,
+    PERSON_ID,
+    SUSCEPTIBILITY,
+)
+from abm.simulator import AgentSimulator
+from epirules.errors import InputError, at
+from epirules.evaluation import Floats, Integers
+from epirules.scenario import Scenario
+from epirules.trajectories import Trajectories
+from gillespie.driver import start_run
+from gillespie.native.compiler import generated
+
+_MOST_SUSCEPTIBLE = 1e6
+
+
+class Population:
+    """It starts as the people of day 0, before any lockdown of that day. People are rows."""
+
+    def __init__(self, scenario: Scenario, seed: int) -> None:
+        self._simulator = simulator = AgentSimulator(scenario)
+        self.rules, self._run, self._world = simulator.rules, simulator.run, simulator.world
+        self.trajectories = Trajectories.blank(self.rules, 1)
+        self._by_hand: list[Floats] = []
+        simulator.start(self.trajectories, seed)
+        simulator.drive(lambda: start_run(self._run))
+
+    @property
+    def now(self) -> float:
+        return self._run.time
+
+    @property
+    def counts(self) -> Integers:
+        """[city, compartment]"""
+        return self._run.levels[: self._run.cities, : self._run.compartments].astype(np.int64)
+
+    def advance(self, day: int, listen: Callable[[], None]) -> None:
+        """Go to the start of `day`. `listen` is called whenever there may be news."""
+        self._simulator.advance(day, listen)
+        listen()
+
+    def keep_log(self, *, at_once: bool = False, infectors: bool = False) -> None:
+        log = self._world.log
+        if not log.keeps:
+            keep_log(self._world)
+        if infectors:
+            log.exposure = generated(emit.exposure(self.rules)).address
+        log.interrupts |= at_once
+        self._run.bounds.never_certain[:] |= at_once or infectors
+
+    def news(self) -> Floats:
+        """The log's entries since the last call."""
+        log = self._world.log
+        entries = np.vstack([*self._by_hand, log.entries[: log.length]])
+        self._by_hand, log.length = [], 0
+        return entries.reshape(-1, LOG_COLUMNS)
+
+    def rows(self, city: int | None = None) -> tuple[Integers, Integers]:
+        """The ids, in order, and the rows of those present."""
+        people = self._world.people
+        lists = people.by_state.place[: people.rows, LIST]
+        here = lists != NONE if city is None else lists // self._run.compartments == city
+        rows = np.flatnonzero(here)
+        rows = rows[np.argsort(people.table[rows, PERSON_ID], kind="stable")]
+        return people.table[rows, PERSON_ID].astype(np.int64), rows
+
+    def census(self) -> pd.DataFrame:
+        people, homes, rules = self._world.people, self._world.homes, self.rules
+        ids, rows = self.rows()
+        cities, states = np.divmod(people.by_state.place[rows, LIST], self._run.compartments)
+        home = people.table[rows, HOME]
+        columns = {
+            "state": pd.Categorical.from_codes(states, rules.compartments),
+            "city": pd.Categorical.from_codes(cities, rules.cities),
+            "home": homes.table[home, HOME_ID].astype(np.int64),
+            "home_kind": pd.Categorical.from_codes(homes.marks[home, KIND], rules.housing.kinds),
+        }
+        return pd.DataFrame(columns, index=pd.Index(ids, name="person"))
+
+    def state(self, row: int) -> str:
+        return self.rules.compartments[self._list(row) % len(self.rules.compartments)]
+
+    def city(self, row: int) -> str:
+        return self.rules.cities[self._list(row) // len(self.rules.compartments)]
+
+    def home(self, row: int) -> int:
+        return int(self._world.homes.table[self._world.people.table[row, HOME], HOME_ID])
+
+    def home_kind(self, row: int) -> str | None:
+        kind = self._world.homes.marks[self._world.people.table[row, HOME], KIND]
+        return self.rules.housing.kinds[kind] if kind >= 0 else None
+
+    def housemates(self, row: int) -> list[int]:
+        table, found = self._world.people.table, []
+        resident = self._world.homes.table[table[row, HOME], FIRST_RESIDENT]
+        while resident != NONE:
+            found += [int(table[resident, PERSON_ID])] if resident != row else []
+            resident = table[resident, NEXT_AT_HOME]
+        return sorted(found)
+
+    def reassign(self, row: int, compartment: str) -> None:
+        with at(self.rules.name):
+            target = self.rules.names.compartment(str(compartment))
+        if compartment != self.state(row):
+            self._by_kernel(lambda: reassign(self._run, row, target))
+
+    def take_away(self, row: int) -> None:
+        self._by_kernel(lambda: reassign(self._run, row, NONE))
+
+    def trait(self, row: int, column: int) -> float:
+        people = self._world.people
+        return float(people.traits[row, column]) if people.differ else 1.0
+
+    def set_susceptibility(self, row: int, value: float) -> None:
+        if self._set_trait(row, SUSCEPTIBILITY, "susceptibility", value, _MOST_SUSCEPTIBLE):
+            self.rules.require_infected("susceptibility")
+            # Infections are proposed as if everyone were as susceptible as the most, then thinned.
+            weight, infects = self._run.bounds.weight, self._world.infects.astype(bool)
+            if (weight[0, infects] < (stored := self.trait(row, SUSCEPTIBILITY))).any():
+                weight[:, infects] = stored
+                self._bound_afresh()
+            self._by_kernel(lambda: reconsider(self._run, row))
+
+    def set_compliance(self, row: int, value: float) -> None:
+        if self._set_trait(row, COMPLIANCE, "compliance", value, 1.0):
+            if not self._run.bounds.mixes_usual_rates:
+                self._run.bounds.mixes_usual_rates = True
+                self._bound_afresh()
+            self._by_kernel(lambda: reconsider(self._run, row))
+
+    def _set_trait(self, row: int, column: int, name: str, value: float, most: float) -> bool:
+        """Whether anything changed."""
+        if not (isinstance(value, numbers.Real | np.bool_) and 0 <= value <= most):
+            raise InputError(f"{name} cannot be {value!r}. Give a number from 0 to {most:,.0f}.")
+        if value == self.trait(row, column):
+            return False
+        people = self._world.people
+        if not people.differ:
+            people.traits, people.differ = np.ones((people.capacity, 2)), True
+            self._run.bounds.never_certain[:] = True
+            self._bound_afresh()
+        people.traits[row, column] = value
+        return True
+
+    def _bound_afresh(self) -> None:
+        run = self._run
+        run.bounds.stale[:], run.bounds.any_stale, run.until = 1, True, run.time
+
+    def _by_kernel(self, kernel: Callable[[], object]) -> None:
+        self._simulator.drive(kernel)
+        log = self._world.log
+        if log.length:  # however many changes the user makes, the log never fills
+            self._by_hand.append(log.entries[: log.length].copy())
+            log.length = 0
+
+    def _list(self, row: int) -> int:
+        return int(self._world.people.by_state.place[row, LIST])

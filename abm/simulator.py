@@ -1,0 +1,78 @@
+"""The `abm` engine: people as rows of arrays, with no Mesa objects."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from abm import emit
+from abm.building import build_world, make_room
+from abm.kernel.events import fire_agents
+from abm.kernel.founding import conclude, populate
+from abm.kernel.moves import relocate
+from abm.kernel.roster import LIST
+from epirules.errors import RateError
+from epirules.evaluation import Scope
+from epirules.flows import bad_rate
+from epirules.scenario import Scenario, rules_of
+from epirules.syntax import ZERO, Expression
+from epirules.trajectories import Trajectories
+from gillespie import state
+from gillespie.engine import CompiledEngine
+from gillespie.native.compiler import generated
+from gillespie.sampling import key_for
+
+_GROWTH = 1.125
+
+
+class AgentSimulator(CompiledEngine):
+    name = "abm"
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.world = world = build_world(rules_of(scenario))
+        super().__init__(scenario)
+        self._keep_bounds(keeps_journal=True)
+        run = self.run
+        run.engine = world.address
+        run.journal = np.zeros((state.JOURNAL_LENGTH, 3))
+        run.fire, run.relocate = fire_agents.address, relocate.address
+        run.populate, run.conclude = populate.address, conclude.address
+        if world.hazards.rules:
+            world.hazards.bounds = generated(emit.home_hazards(self.rules)).address
+            # Row -1 stands for nowhere, which an arrival comes from and a departure goes to.
+            matters = np.append(world.hazards.matters, 1)
+            run.bounds.never_certain[:] |= matters[world.ends].any(axis=1)
+
+    def start(self, into: Trajectories, seed: int, first: int = 0) -> None:
+        super().start(into, seed, first)
+        world = self.world
+        world.key, world.log.key = key_for(seed, "homes"), key_for(seed, "infectors")
+        world.pick_key = key_for(seed, "picks")
+        world.homes.report = into.homes
+
+    def _flows(self) -> Sequence[Expression]:
+        return [rule.flow_outside for rule in self.rules.transitions]
+
+    def _attend(self, status: int) -> None:
+        if status == state.NEEDS_ROOM:
+            people, homes = self.world.people, self.world.homes
+            wanted = [
+                max(each.capacity, int(each.present * _GROWTH) + 2 * state.JOURNAL_LENGTH)
+                for each in (people, homes)
+            ]
+            make_room(self.rules, self.world, *wanted)
+        elif status == state.BAD_HOME_RATE:
+            raise self._home_rate_error(*self.run.culprit[:2].tolist())
+        elif status != state.HAS_NEWS:
+            super()._attend(status)
+
+    def _home_rate_error(self, home: int, transition: int) -> RateError:
+        run, rule = self.run, self.rules.transitions[transition]
+        city = int(self.world.homes.by_city.place[home, LIST]) // 2
+        housemates = self.world.hazards.counts.copy()
+        size = housemates.sum()
+        housemates[rule.takes[0][0]] -= 1
+        scope = Scope(run.parameters[city], housemates, total=size)
+        hazard = rule.at_home or ZERO
+        return bad_rate(self.rules, rule, hazard, run.bad_value, run.time, city, scope, "at home")
