@@ -22,7 +22,7 @@ if TYPE_CHECKING:
         Move,
         Transition,
     )
-    from epirules.errors import InputError, RateError
+    from epirules.errors import InputError, InputWarning, RateError
     from epirules.scenario import Scenario
     from lockstep.api.loading import load, scenarios
     from lockstep.api.running import open, run
@@ -36,6 +36,7 @@ __all__ = [
     "HomeKind",
     "Households",
     "InputError",
+    "InputWarning",
     "Link",
     "Lockdown",
     "Move",
@@ -52,7 +53,7 @@ __all__ = [
 # Each name is imported on first use, so that the command line starts quickly.
 _HOMES = {
     "epirules.definition": "About City HomeKind Households Link Lockdown Move Transition",
-    "epirules.errors": "InputError RateError",
+    "epirules.errors": "InputError InputWarning RateError",
     "epirules.scenario": "Scenario",
     "lockstep.api.loading": "load scenarios",
     "lockstep.api.running": "open run",

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import io
 import sys
-from collections.abc import Sequence
-from typing import Annotated
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any
 
 import typer
 
-from epirules.errors import InputError
+from epirules.errors import InputError, InputWarning
 from lockstep import __version__
 from lockstep.cli import catalogue, run
 
@@ -42,12 +43,24 @@ def _root(
     pass
 
 
+def _notes_in_plain_words(show: Callable[..., None]) -> Callable[..., None]:
+    def show_plainly(message: Warning | str, category: type[Warning], *where: Any) -> None:
+        if issubclass(category, InputWarning):
+            print(f"Note: {message}", file=sys.stderr)
+        else:
+            show(message, category, *where)
+
+    return show_plainly
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a name must not crash a narrow terminal
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(arguments, prog_name="lockstep")
+        with warnings.catch_warnings():
+            warnings.showwarning = _notes_in_plain_words(warnings.showwarning)
+            app(arguments, prog_name="lockstep")
     except InputError as error:
         print(error, file=sys.stderr)
         sys.exit(BAD_INPUT)
