@@ -163,7 +163,7 @@ class Along:
         self._near = np.repeat(np.arange(self._cities), np.diff(matrix.indptr))
         self._far = matrix.indices.astype(np.intp)
 
-    def __call__(self, term: Any) -> Floats:
+    def __call__(self, term: Any) -> Any:
         if term.shape != (self._cities,):
             term = term * np.ones(self._cities)
             return (self.matrix @ term.reshape(-1, self._cities).T).T.reshape(term.shape)

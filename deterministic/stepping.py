@@ -30,7 +30,7 @@ _STEPS_BETWEEN_REVIEWS = 8
 _LONGEST_PATH = 64
 _FLOATS_IN_A_PATH = 2**19
 _CRAWL_STEPS, _CRAWL_DAYS = 300, 1.0
-_STUCK_SETBACKS, _STUCK_DAYS = 30, 1e-3
+_STUCK_SETBACKS, _STUCK_DAYS = 20, 1e-3
 _COUNTLESS = 1e100
 
 
@@ -108,7 +108,7 @@ class Stepper:
                 yield Path(days, np.stack(steps, axis=1), inside)
             crawling = self._crawls(days[-1], len(steps))
         if stalled or crawling:
-            self._change_tack(float(days[-1]), state, crawling=crawling)
+            self._change_tack(float(days[-1]), state, crawling=crawling, stiff=solver.njev > 0)
 
     def _solver(
         self, tolerances: Tolerances, start: float, goal: float, inside: tuple[float, float]
@@ -146,10 +146,10 @@ class Stepper:
         self._pace = day, 0
         return (day - since) / taken < _CRAWL_DAYS / _CRAWL_STEPS
 
-    def _change_tack(self, day: float, state: Floats, *, crawling: bool) -> None:
+    def _change_tack(self, day: float, state: Floats, *, crawling: bool, stiff: bool) -> None:
         """After a stall, a fresh start is most often enough."""
         self._setbacks = [each for each in self._setbacks if day - each < _STUCK_DAYS] + [day]
-        if len(self._setbacks) > _STUCK_SETBACKS:
+        if len(self._setbacks) > _STUCK_SETBACKS + len(state):  # each city may have its own
             raise self._stuck(day, state)
         if not crawling and len(self._setbacks) < 3:
             return
@@ -158,8 +158,10 @@ class Stepper:
             self.dynamics = Dynamics(self._structure, self.dynamics.regime)
             return
         if self._implicit:  # no better, so the model itself is fast here
-            self._patience = min(2 * self._patience, 10 * _CRAWL_STEPS)
-        self._implicit, self._noisy = not self._implicit, True
+            self._patience = min(2 * self._patience, 4 * _CRAWL_STEPS)
+        # Factorising a large map's Jacobian is too dear to try on the off chance.
+        worth_trying = stiff or not crawling or state.size <= _MOST_DENSE
+        self._implicit, self._noisy = worth_trying and not self._implicit, True
 
     def _check_size(self, day: float, state: Floats) -> None:
         rules = self._structure.rules

@@ -22,7 +22,7 @@ RELATIVE = 1e-9
 _NOBODY = 1e-280  # floats give out soon after
 _DEEPEST = 1e-290
 _DORMANT = 1e-9
-_GLIMPSE = 1e-3  # days
+_GLIMPSE = 0.1  # days
 _ROUND_OFF = 1e-15
 # A compartment that would last under a hundred times the shortest stay is as good as empty.
 _EXHAUSTING = FASTEST / 100
@@ -72,20 +72,21 @@ class Tolerances:
             floors = np.maximum(floors, self._noise(time, counts) / RELATIVE)
         floors[~followed] = np.maximum(floors[~followed], 1.0)
         self._lowest = np.where(followed[:, None], floors, -np.inf)
+        self._visible = 1000 * RELATIVE * floors
         # The last of a drained compartment leaves on a ramp, which the solver has to resolve.
         last = 1e-4 * demand[self._exhausted] / FASTEST
-        floors[self._exhausted], self._lowest[self._exhausted] = last / RELATIVE, last
+        floors[self._exhausted] = last / RELATIVE
+        self._lowest[self._exhausted] = self._visible[self._exhausted] = last
         counts[self._exhausted & (counts < self._lowest)] = 0.0
-        self._risen = counts > self._lowest
+        self._highest = counts.copy()
         self.absolute = np.full(state.shape, RELATIVE)
         self.absolute[:, : len(followed)] = np.maximum(RELATIVE * floors.T, 1e-300)
 
     def still_fit(self, time: float, counts: Floats) -> bool:
         """Whether no count has fallen out of their sight, or run out."""
-        above = counts > self._lowest
-        if (self._risen & ~above).any():
+        highest = np.maximum(self._highest, counts, out=self._highest)
+        if ((counts < np.minimum(self._lowest, highest / 100)) & (highest > self._visible)).any():
             return False
-        self._risen |= above
         running_out = self._demand(time, abs(counts)) > _EXHAUSTING * abs(counts)
         return not (running_out & ~self._exhausted & (counts != 0)).any()
 
