@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from deterministic.history import History, Settled
-from deterministic.path import NODES, Path, each_interpolated, extent, summit
+from deterministic.path import NODES, Path, bulge, each_interpolated, summit
 from deterministic.start import Start
 from deterministic.timetable import Change
 from epirules.evaluation import Floats, Integers
@@ -89,8 +89,10 @@ class _Peaks:
 
     def follow(self, path: Path) -> None:
         sums = self._sums(path.states)
-        tops, fractions = sums.max(axis=0), NODES[sums.argmax(axis=0)]
-        may_be_highest = extent(sums)[1] > np.maximum(self.heights, tops.max(axis=0))
+        rise, slack = sums[-1] - sums[0], bulge(sums)
+        tops, fractions = np.maximum(sums[0], sums[-1]), 1.0 * (rise > 0)
+        may_turn = abs(rise) < 4 * slack
+        may_be_highest = may_turn & (tops + slack > np.maximum(self.heights, tops.max(axis=0)))
         tops[may_be_highest], fractions[may_be_highest] = summit(sums[:, may_be_highest])
         self._raise(tops, path.day(np.arange(len(path))[:, None, None], fractions))
 
@@ -105,10 +107,10 @@ class _Peaks:
         np.maximum(self.heights, best, out=self.heights)
 
     def _sums(self, states: Floats) -> Floats:
-        counts = np.maximum(states[..., : len(self._members)], 0)
-        sums = (counts.reshape(-1, len(self._members)) @ self._members).reshape(
-            *counts.shape[:-1], -1
-        )
-        if sums.shape[-2] == 1:
-            return sums
-        return np.concatenate([sums, sums.sum(axis=-2, keepdims=True)], axis=-2)
+        """`states[..., city, row]` as `[..., place, sum]`."""
+        cities = states.shape[-2]
+        sums = np.empty((*states.shape[:-2], *self.heights.shape))
+        np.matmul(states[..., : len(self._members)], self._members, out=sums[..., :cities, :])
+        if cities > 1:
+            sums[..., -1, :] = np.ones(cities) @ sums[..., :cities, :]
+        return sums

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +19,7 @@ NODES: Floats = (1 - np.cos(np.pi * _ORDERS / _DEGREE)) / 2
 FINE: Floats = np.linspace(0, 1, 65)
 
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(2 * NODES - 1, _DEGREE))
+_TO_POWERS = np.linalg.inv(np.vander(NODES[1:], _DEGREE + 1)[:, :-1])
 _BARYCENTRIC = (-1.0) ** _ORDERS * np.where(_ORDERS % _DEGREE, 1.0, 0.5)
 # The largest second derivative of each Chebyshev polynomial, on a span of length 1.
 _CURVATURES = 4 * _ORDERS**2 * (_ORDERS**2 - 1) / 3
@@ -80,14 +82,29 @@ def weights(fractions: Any) -> Floats:
 def interpolated(values: Floats, fractions: Any) -> Floats:
     """`values[node, ...]` at the same `fractions` for all. What is constant stays exactly so."""
     changes = (values - values[0]).reshape(len(NODES), -1)
-    return values[0] + (weights(fractions) @ changes).reshape(
-        np.shape(fractions) + values.shape[1:]
-    )
+    shape = np.shape(fractions) + values.shape[1:]
+    return values[0] + (weights(fractions) @ changes).reshape(shape)
 
 
 def each_interpolated(values: Floats, fractions: Floats) -> Floats:
     """`values[node, k, ...]`, each at its own `fractions[k]`."""
     return values[0] + np.einsum("kn,nk...->k...", weights(fractions), values - values[0])
+
+
+def polynomials(values: Floats) -> list[Callable[[float], float]]:
+    """Each of `values[node, k]` as a function of one plain float, which is quicker than NumPy."""
+
+    def polynomial(first: float, powers: list[float]) -> Callable[[float], float]:
+        def value(fraction: float) -> float:
+            change = 0.0
+            for coefficient in powers:
+                change = (change + coefficient) * fraction
+            return first + change
+
+        return value
+
+    powers = (_TO_POWERS @ (values[1:] - values[0])).T.tolist()
+    return [polynomial(*each) for each in zip(values[0].tolist(), powers, strict=True)]
 
 
 def bulge(values: Floats) -> Floats:

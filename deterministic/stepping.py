@@ -27,7 +27,7 @@ from epirules.flows import Regime
 # Past this many rows in all, LSODA gets only the Jacobian within each city, which is a band.
 _MOST_DENSE = 200
 _STEPS_BETWEEN_REVIEWS = 8
-_LONGEST_PATH = 64
+_SHORTEST_PATH, _LONGEST_PATH = 32, 96
 _FLOATS_IN_A_PATH = 2**19
 _CRAWL_STEPS, _CRAWL_DAYS = 300, 1.0
 _STUCK_SETBACKS, _STUCK_DAYS = 20, 1e-3
@@ -87,9 +87,10 @@ class Stepper:
         while solver.status == "running" and fits and not stalled and not crawling:
             edges = [solver.t]
             steps: list[Floats] = []
+            length = min(most, _SHORTEST_PATH + taken // 2)  # what follows an event is wasted
             with np.errstate(all="ignore"), warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "lsoda")
-                while len(steps) < most and solver.status == "running" and fits and not stalled:
+                while len(steps) < length and solver.status == "running" and fits and not stalled:
                     nodes = _step(solver)
                     stalled = nodes is None or solver.step_size < 1e-12 * solver.t
                     if nodes is None:
