@@ -52,6 +52,7 @@ class Structure:
         self.width = self.compartments + len(transitions)
         self.effect = np.eye(self.width, len(transitions) + len(self.journeys), -self.compartments)
         arrivals = {index: len(transitions) + k for k, (index, _) in enumerate(self.journeys)}
+        self.transition_of = np.array([*range(len(transitions)), *arrivals])  # by channel
         # Padded with an extra compartment, which is never short of people.
         most = max(1, *(len(rule.takes) for rule in transitions))
         self.sources = np.full((most, len(transitions)), self.compartments)

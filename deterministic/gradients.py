@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from deterministic.dynamics import defined
 from deterministic.tape import RAMP_WIDTH, Tape
+from epirules.evaluation import Floats
 from epirules.syntax import Symbol
 
 Gradient = dict[Symbol, Any]
@@ -51,8 +53,13 @@ _SLOPES: Mapping[str, Callable[..., tuple[Any, ...]]] = {
 }
 
 
-def gradients(tape: Tape, values: list[Any]) -> list[Gradient]:
-    """For each slot, its slope in each count, in N and in each sum over links that it reads."""
+def gradients(tape: Tape, values: list[Any], base: list[Any] | None = None) -> list[Gradient]:
+    """For each slot, its slope in each count, in N and in each sum over links that it reads.
+
+    Given the values at a `base` state, a product that is zero there varies only through the
+    factors that are zero there. With nobody infected as the base, `S * I / N` then has the slope
+    `S / N` in I, which is what each infected person causes.
+    """
     found: list[Gradient] = [{} for _ in values]
     for symbol, slot in tape.symbols.items():
         if tape.reads_state[slot]:
@@ -62,10 +69,22 @@ def gradients(tape: Tape, values: list[Any]) -> list[Gradient]:
             found[slot][Symbol("link_sum", int(operation[5:]))] = 1.0
         elif tape.reads_state[slot]:
             slopes = _SLOPES[operation](values[slot], *(values[each] for each in inputs))
+            if base is not None and operation in ("*", "/"):
+                held = [(base[slot] == 0) & (base[each] != 0) for each in inputs]
+                slopes = tuple(map(np.where, held, (0.0, 0.0), slopes))
             for slope, source in zip(slopes, inputs, strict=True):
                 for symbol, inner in found[source].items() if slope is not None else ():
                     found[slot][symbol] = found[slot].get(symbol, 0.0) + _chained(slope, inner)
     return found
+
+
+def by_count(gradient: Gradient, shape: tuple[int, ...]) -> Floats:
+    """The slope in a city's own counts, N included, as `[compartment, ...]`; zero if undefined."""
+    slopes = np.zeros(shape)
+    for symbol, slope in gradient.items():
+        if symbol.kind != "link_sum":
+            slopes[symbol.index if symbol.kind == "count" else slice(None)] += slope
+    return defined(slopes)
 
 
 def _chained(outer: Any, inner: Any) -> Any:

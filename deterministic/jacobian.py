@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import coo_array, diags_array
 
 from deterministic.dynamics import Dynamics, defined, mixed
-from deterministic.gradients import Gradient, gradients
+from deterministic.gradients import by_count, gradients
 from epirules.evaluation import Floats, Integers
 from epirules.syntax import Symbol
 
@@ -18,10 +18,12 @@ class Jacobian:
 
     It is a sum of couplings `(left, links, right)`, in which channel r in city i responds to
     compartment c in city j by `left[r, i] * links[i, j] * right[c, j]`, and of the response
-    within a city, `local[r, c, i]`.
+    within a city, `local[r, c, i]`. See `gradients` for `base`.
     """
 
-    def __init__(self, dynamics: Dynamics, time: Any, counts: Floats) -> None:
+    def __init__(
+        self, dynamics: Dynamics, time: Any, counts: Floats, base: Floats | None = None
+    ) -> None:
         self._dynamics = dynamics
         self._shape = counts.shape
         structure = dynamics.structure
@@ -30,14 +32,15 @@ class Jacobian:
         self._couplings: list[tuple[Floats, coo_array, Floats]] = []
         with np.errstate(all="ignore"):
             values = dynamics.values(time, abs(counts))
-            slopes = gradients(structure.tape, values)
+            at_base = None if base is None else dynamics.values(time, base)
+            slopes = gradients(structure.tape, values, at_base)
             by_sum = np.zeros((len(structure.sums), channels, *counts.shape[1:]))
             for index, slot in enumerate(structure.tape.outputs):
-                self._local[index] = self._by_count(slopes[slot])
+                self._local[index] = by_count(slopes[slot], counts.shape)
                 for k in range(len(by_sum)):
                     by_sum[k, index] = defined(slopes[slot].get(Symbol("link_sum", k), 0.0))
             self._limit(dynamics.stated(values, counts), counts, by_sum)
-            terms = [self._by_count(slopes[slot]) for slot in structure.terms]
+            terms = [by_count(slopes[slot], counts.shape) for slot in structure.terms]
             for left, links, right in zip(by_sum, dynamics.regime.matrices, terms, strict=True):
                 self._couplings.append((left, links.tocoo(), right))
             for channel, (index, k) in enumerate(structure.journeys, len(structure.tape.outputs)):
@@ -74,13 +77,6 @@ class Jacobian:
                     entries.append((near * len(effect) + r, far * columns + c, values))
         rows, places, values = (np.concatenate(each) for each in zip(*entries, strict=True))
         return rows, places, values
-
-    def _by_count(self, gradient: Gradient) -> Floats:
-        slopes = np.zeros(self._shape)
-        for symbol, slope in gradient.items():
-            if symbol.kind != "link_sum":
-                slopes[symbol.index if symbol.kind == "count" else slice(None)] += slope
-        return defined(slopes)
 
     def _limit(self, flows: Floats, counts: Floats, by_sum: Floats) -> None:
         """A flow that its source cannot meet follows what is left there, and nothing else."""

@@ -30,6 +30,7 @@ _STEPS_BETWEEN_REVIEWS = 8
 _SHORTEST_PATH, _LONGEST_PATH = 32, 96
 _FLOATS_IN_A_PATH = 2**19
 _CRAWL_STEPS, _CRAWL_DAYS = 300, 1.0
+_MOST_PATIENCE = 4 * _CRAWL_STEPS
 _STUCK_SETBACKS, _STUCK_DAYS = 20, 1e-3
 _COUNTLESS = 1e100
 
@@ -54,7 +55,7 @@ class Stepper:
         landmarks = self._forcing.landmarks(self.dynamics.regime.parameters)
         stop = min(stop, landmarks.next_stop(start))
         inside = math.nextafter(start, stop), math.nextafter(stop, start)
-        self._implicit, self._patience = False, _CRAWL_STEPS
+        self._implicit, self._patience = False, _CRAWL_STEPS if _is_small(state) else _MOST_PATIENCE
         self._pace = start, 0
         now, goal = start, stop
         while now < stop:
@@ -129,12 +130,12 @@ class Stepper:
             )
             # Else pivoting leaks round-off into a compartment that must stay empty, where it grows.
             matrix.data *= ((flat != 0) | (derivative(elapsed, flat) != 0))[matrix.col]
-            if state.size <= _MOST_DENSE:
+            if _is_small(state):
                 return matrix.toarray()
             return matrix.tocsc() if self._implicit else _band(matrix, structure)
 
         options = {"rtol": RELATIVE, "atol": tolerances.absolute.ravel(), "jac": jacobian}
-        if state.size > _MOST_DENSE and not self._implicit:
+        if not _is_small(state) and not self._implicit:
             options |= {"lband": structure.width - 1, "uband": structure.compartments - 1}
         method = BDF if self._implicit else LSODA
         return method(derivative, 0.0, state.ravel(), goal - start, **options)
@@ -159,9 +160,9 @@ class Stepper:
             self.dynamics = Dynamics(self._structure, self.dynamics.regime)
             return
         if self._implicit:  # no better, so the model itself is fast here
-            self._patience = min(2 * self._patience, 4 * _CRAWL_STEPS)
+            self._patience = min(2 * self._patience, _MOST_PATIENCE)
         # Factorising a large map's Jacobian is too dear to try on the off chance.
-        worth_trying = stiff or not crawling or state.size <= _MOST_DENSE
+        worth_trying = stiff or not crawling or _is_small(state)
         self._implicit, self._noisy = worth_trying and not self._implicit, True
 
     def _check_size(self, day: float, state: Floats) -> None:
@@ -187,6 +188,10 @@ class Stepper:
             f"{rules.cities[city]!r}. Look for a rate that grows without bound, or jumps back and "
             "forth, around that day."
         )
+
+
+def _is_small(state: Floats) -> bool:
+    return state.size <= _MOST_DENSE
 
 
 def _step(solver: Any) -> Floats | None:

@@ -152,7 +152,7 @@ class Timetable:
         period, record = self._rules.periods[index], self._switches[index]
         record[1], record[3] = np.fmin(record[1], day), record[3] + day - self._since[index]
         self._since[index], self._regime = np.nan, None
-        return _moved(period, period.at_end, counts)
+        return moved(period, period.at_end, counts)
 
     def _start(self, index: int, day: float, counts: Floats) -> Iterator[Change]:
         rules = self._rules
@@ -164,7 +164,7 @@ class Timetable:
                 check_compatible(first, second, day, rules.parameter_names)
         record[0], record[2] = np.fmin(record[0], day), record[2] + 1
         self._since[index], self._used[index], self._regime = day, True, None
-        yield _moved(period, period.at_start, counts)
+        yield moved(period, period.at_start, counts)
         if period.assignments:
             before = counts.copy()
             scope = self.regime.scope(np.float64(day), before)
@@ -178,7 +178,8 @@ class Timetable:
             yield Change(period, (), True, before, counts.copy())
 
 
-def _moved(period: Period, transfers: tuple[Transfer, ...], counts: Floats) -> Change:
+def moved(period: Period, transfers: tuple[Transfer, ...], counts: Floats) -> Change:
+    """Make a period's moves, changing `counts[city, compartment]` in place."""
     before, cities = counts.copy(), period.cities
     staying = np.ones((len(cities), counts.shape[1]))
     for transfer in transfers:
