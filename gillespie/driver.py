@@ -60,7 +60,7 @@ def reach(run: Run, goal: float) -> None:
             if run.time >= goal or run.status != RUNNING:
                 return
             run.events += run.cities  # a window is work too, and must not keep Ctrl-C waiting
-            if run.varies_in_time or not run.direct:
+            if not run.opens_own_windows and (run.varies_in_time or not run.direct):
                 open_window(run, next_stop(run, goal))
             else:
                 run.until = next_stop(run, goal)

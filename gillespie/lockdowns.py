@@ -52,6 +52,14 @@ def watched_may_be_due(run: Run, city: int) -> bool:
 
 
 @kernel
+def any_watched_may_be_due(run: Run) -> bool:
+    for period in range(run.schedule.periods):
+        if _truth(run, period, run.time, max(run.time, run.bounds.closes)):
+            return True
+    return False
+
+
+@kernel
 def _next_date(run: Run, period: int) -> float:
     schedule = run.schedule
     if schedule.phase[period] == IN_FORCE:

@@ -190,6 +190,7 @@ class Run(Struct):
     days: Fixed
     varies_in_time: Fixed
     prefers_brackets: Fixed  # on busy days, to the one-city loop
+    opens_own_windows: Fixed
     initial: FloatMatrix
     usual_parameters: FloatMatrix  # [city, parameter], outside any lockdown
     parameter_count: Fixed

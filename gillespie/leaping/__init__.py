@@ -1,0 +1,61 @@
+"""Adaptive tau-leaping, with exact events wherever counts are low.
+
+A step splits the transitions in two. Any that changes a compartment with few people is fired
+exactly, for half the step before the leap and half after (Strang splitting), so a village and a
+metropolis can share a map and extinction is never leapt over. The others leap by the weak
+trapezoidal method (Anderson and Koyama 2012), which is of second order in means and variances.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from epirules.rules import Rules
+from epirules.scenario import Scenario
+from epirules.syntax import Apply, reads, walk
+from gillespie.emit.one_city import one_city_loop
+from gillespie.engine import CompiledEngine
+from gillespie.events import fire_events
+from gillespie.leaping.state import Leap
+from gillespie.leaping.step import fire_step
+from gillespie.native.compiler import generated
+
+_GENTLE_OPERATIONS = ("+", "-", "*", "/", "neg")
+
+
+class LeapingSimulator(CompiledEngine):
+    name = "tau"
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self._keep_bounds()
+        run, rules = self.run, self.rules
+        by_transition = (run.cities, run.transitions)
+        by_compartment = (run.cities, run.compartments)
+        self._leap = leap = Leap(
+            fire_exactly=fire_events.address,
+            cost=run.cities * (2 * run.transitions + 8) + len(rules.links.far) // 4,
+            looks_ahead=_may_turn_sharply(rules),
+            rates=np.zeros(by_transition),
+            later_rates=np.zeros(by_transition),
+            leaps=np.zeros(by_transition),
+            drift=np.zeros(by_compartment),
+            outflow=np.zeros(by_compartment),
+            saved_levels=np.zeros_like(run.levels),
+            shares=np.zeros((len(rules.links.far), len(rules.link_sums))),
+        )
+        if run.cities == 1:
+            leap.fire_directly = generated(one_city_loop(rules)).address
+        run.engine, run.fire, run.opens_own_windows = leap.address, fire_step.address, True
+
+
+def _may_turn_sharply(rules: Rules) -> bool:
+    """Whether a small change in the counts can start a lockdown or change a rate a great deal."""
+    formulas = [*(rule.flow for rule in rules.transitions), *(s.term for s in rules.link_sums)]
+    return not all(period.is_dated for period in rules.periods) or any(
+        isinstance(node, Apply)
+        and node.operation not in _GENTLE_OPERATIONS
+        and reads(node, "count", "total", "link_sum")
+        for formula in formulas
+        for node in walk(formula)
+    )

@@ -1,0 +1,159 @@
+"""Which transitions may leap, and how far."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gillespie.bounds import bound_until, exact_rates, loosen
+from gillespie.leaping.state import Leap
+from gillespie.lockdowns import any_watched_may_be_due
+from gillespie.native.compiler import inlined, kernel
+from gillespie.native.structs import FloatMatrix
+from gillespie.network import link_share
+from gillespie.state import RUNNING, SURE, Run
+from gillespie.tally import shift
+
+# A compartment with fewer people than this changes only by exact events.
+_FEW = 50.0
+# In one leap a count may drift by the first share, and lose the second share of its people.
+_DRIFT = 0.08
+_TURNOVER = 0.25
+# A rate that is foreseen to change by more than this share shortens the leap.
+_RATE_CHANGE = 0.2
+
+
+@kernel
+def take_rates(run: Run, leap: Leap, rates: FloatMatrix) -> None:
+    network = run.network
+    for city in range(run.cities):
+        now = exact_rates(run, city, run.parameters[city])
+        for transition in range(run.transitions):
+            rates[city, transition] = now[transition]
+            s = network.travels_by[transition]
+            if s >= 0:
+                total = 0.0
+                for link in range(network.first[city], network.first[city + 1]):
+                    leap.shares[link, s] = link_share(run, link, s)
+                    total += leap.shares[link, s]
+                for link in range(network.first[city], network.first[city + 1]):
+                    leap.shares[link, s] = leap.shares[link, s] / total if total else 0.0
+
+
+@inlined
+def _add_drift(run: Run, leap: Leap, city: int, effect: int, rate: float) -> bool:
+    """Say whether every compartment that the effect changes is either large or read by nothing."""
+    tally, large = run.tally, True
+    for slot in range(tally.effects):
+        column, change = tally.effect_column[effect, slot], tally.effect_change[effect, slot]
+        if column < run.compartments and run.bounds.is_read[column]:
+            leap.drift[city, column] += change * rate
+            leap.outflow[city, column] -= min(change, 0.0) * rate
+            large &= run.levels[city, column] >= _FEW * abs(change)
+    return large
+
+
+@kernel
+def _classify(run: Run, leap: Leap) -> None:
+    network = run.network
+    for city in range(run.cities):
+        for compartment in range(run.compartments):
+            leap.drift[city, compartment] = leap.outflow[city, compartment] = 0.0
+    for city in range(run.cities):
+        for transition in range(run.transitions):
+            rate, s = leap.rates[city, transition], network.travels_by[transition]
+            if s < 0:
+                large = _add_drift(run, leap, city, transition, rate)
+            else:
+                large = _add_drift(run, leap, city, run.transitions + transition, rate)
+                for link in range(network.first[city], network.first[city + 1]):
+                    arriving, gives = rate * leap.shares[link, s], 2 * run.transitions + transition
+                    large &= (
+                        _add_drift(run, leap, network.far[link], gives, arriving) or not arriving
+                    )
+            # One that is idle now might start in mid-step, which only an exact event would notice.
+            leap.leaps[city, transition] = large and rate > 0.0
+
+
+@kernel
+def _longest_steady(run: Run, leap: Leap, length: float) -> float:
+    for city in range(run.cities):
+        for compartment in range(run.compartments):
+            people = run.levels[city, compartment]
+            drift, outflow = abs(leap.drift[city, compartment]), leap.outflow[city, compartment]
+            if drift * length > _DRIFT * max(people, _FEW):
+                length = _DRIFT * max(people, _FEW) / drift
+            if outflow * length > _TURNOVER * people:
+                length = _TURNOVER * people / outflow
+    return length
+
+
+@inlined
+def _changes_too_much(low: float, high: float, length: float) -> bool:
+    return high - low > _RATE_CHANGE * high and (high - low) * length > 1.0
+
+
+@kernel
+def _is_steady_in_time(run: Run, leap: Leap, length: float) -> bool:
+    """By interval bounds, so that no pulse hides between two samples of a rate."""
+    bounds, steady = run.bounds, True
+    bounds.tight = 1
+    bound_until(run, run.time + length)
+    for city in range(run.cities):
+        for transition in range(run.transitions):
+            high = bounds.edges[city, transition + 1] - bounds.edges[city, transition]
+            low = bounds.floors[city, transition]
+            if leap.leaps[city, transition] and high - low > _RATE_CHANGE * high:
+                if high * length > leap.cost:
+                    steady = False
+                else:
+                    leap.leaps[city, transition] = False
+    loosen(run)
+    return steady and bounds.doubt == SURE
+
+
+@kernel
+def _is_steady_ahead(run: Run, leap: Leap, length: float) -> bool:
+    """Whether the expected drift crosses no tier, kink or lockdown's threshold."""
+    columns = run.tally.tracked + 1
+    for row in range(run.tally.rows):
+        for column in range(columns):
+            leap.saved_levels[row, column] = run.levels[row, column]
+    for city in range(run.cities):
+        for compartment in range(run.compartments):
+            shift(run, city, compartment, np.rint(leap.drift[city, compartment] * length))
+    steady = not any_watched_may_be_due(run)
+    for city in range(run.cities):
+        ahead = exact_rates(run, city, run.parameters[city])
+        for transition in range(run.transitions):
+            now, then = leap.rates[city, transition], ahead[transition]
+            if leap.leaps[city, transition]:
+                steady &= not _changes_too_much(min(now, then), max(now, then), length)
+    for row in range(run.tally.rows):
+        for column in range(columns):
+            run.levels[row, column] = leap.saved_levels[row, column]
+    steady &= run.status == RUNNING  # a bad rate there is no error unless the run gets there
+    run.status = RUNNING
+    return steady
+
+
+@kernel
+def choose_leap(run: Run, leap: Leap, longest: float) -> float:
+    """Fill `leap.leaps`, and give the leap's length, or 0 if exact events would be quicker."""
+    take_rates(run, leap, leap.rates)
+    if run.status != RUNNING:
+        return 0.0
+    _classify(run, leap)
+    # Equal steps to the next stop leave no sliver at the end.
+    length = longest / np.ceil(longest / _longest_steady(run, leap, longest))
+    while run.status == RUNNING:
+        leaping = 0.0
+        for city in range(run.cities):
+            for transition in range(run.transitions):
+                leaping += leap.leaps[city, transition] * leap.rates[city, transition]
+        if not leaping * length >= leap.cost:
+            break
+        steady = not leap.looks_ahead or _is_steady_ahead(run, leap, length)
+        if steady and (not run.varies_in_time or _is_steady_in_time(run, leap, length)):
+            return length
+        length *= 0.5
+    return 0.0

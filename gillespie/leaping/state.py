@@ -1,0 +1,23 @@
+"""What leaping adds to a `Run`."""
+
+from __future__ import annotations
+
+from gillespie.native.intrinsics import struct_at
+from gillespie.native.structs import ByteMatrix, Callback, Fixed, FloatMatrix, Struct
+
+
+class Leap(Struct):
+    fire_exactly: Callback
+    fire_directly: Callback  # the one-city loop, if there is one city
+    cost: Fixed  # of a leap, counted in exact events
+    looks_ahead: Fixed
+    rates: FloatMatrix  # [city, transition], at the start
+    later_rates: FloatMatrix
+    leaps: ByteMatrix  # [city, transition]: 0 if it is fired exactly in this step
+    drift: FloatMatrix  # [city, compartment], in people per day
+    outflow: FloatMatrix
+    saved_levels: FloatMatrix
+    shares: FloatMatrix  # [link, sum]: of the near city's travellers, when the rates were taken
+
+
+leap_at = struct_at(Leap)

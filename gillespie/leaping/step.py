@@ -1,0 +1,153 @@
+"""One step of leaping, or else a burst of exact events."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gillespie.bounds import mark_all_stale, open_window
+from gillespie.leaping.control import choose_leap, take_rates
+from gillespie.leaping.state import Leap, leap_at
+from gillespie.lockdowns import any_watched_may_be_due
+from gillespie.native.compiler import Native, inlined, kernel
+from gillespie.native.intrinsics import call
+from gillespie.sampling import poisson
+from gillespie.state import RUNNING, Run
+from gillespie.tally import add, observe
+
+_BURST_IN_LEAPS = 8
+_NEVER = 2**62
+
+
+@inlined
+def _possible(run: Run, city: int, effect: int, events: float) -> float:
+    """Leaps are short enough that this limit is all but never met."""
+    tally = run.tally
+    for slot in range(tally.effects):
+        people, change = (
+            run.levels[city, tally.effect_column[effect, slot]],
+            tally.effect_change[effect, slot],
+        )
+        if people + change * events < 0.0:
+            events = np.floor(people / -change)
+    return events
+
+
+@inlined
+def _apply(run: Run, city: int, effect: int, events: float) -> None:
+    tally = run.tally
+    for entry in range(tally.first_row[city], tally.first_row[city + 1]):
+        for slot in range(tally.effects):
+            column, change = tally.effect_column[effect, slot], tally.effect_change[effect, slot]
+            add(run, tally.row[entry], column, change * events)
+
+
+@kernel
+def _fire_many(run: Run, leap: Leap, city: int, transition: int, mean: float) -> None:
+    network, s = run.network, run.network.travels_by[transition]
+    if s < 0:
+        events = _possible(run, city, transition, poisson(run.stream, mean))
+        _apply(run, city, transition, events)
+        run.tally.fired[city, transition] += int(events)
+        return
+    takes, gives = run.transitions + transition, 2 * run.transitions + transition
+    for link in range(network.first[city], network.first[city + 1]):
+        events = _possible(run, city, takes, poisson(run.stream, mean * leap.shares[link, s]))
+        _apply(run, city, takes, events)
+        _apply(run, network.far[link], gives, events)
+        run.tally.fired[city, transition] += int(events)
+
+
+@kernel
+def _leap(run: Run, leap: Leap, start: float, end: float) -> None:
+    """Half at the rates of the start, and half at rates carried on from the midpoint's."""
+    length = end - start
+    for half in range(2):
+        if half:
+            run.time = start + 0.5 * length
+            take_rates(run, leap, leap.later_rates)
+        if run.status != RUNNING:
+            return
+        for city in range(run.cities):
+            for transition in range(run.transitions):
+                if leap.leaps[city, transition]:
+                    rate = leap.rates[city, transition]
+                    if half:
+                        rate = max(0.0, 2.0 * leap.later_rates[city, transition] - rate)
+                    _fire_many(run, leap, city, transition, 0.5 * length * rate)
+    run.time = end
+    mark_all_stale(run)
+    observe(run)
+
+
+@kernel
+def _exactly_until(run: Run, leap: Leap, end: float) -> None:
+    """It stops early if a lockdown may be due."""
+    while run.time < end and run.events < run.pause_at and run.status == RUNNING:
+        open_window(run, end)
+        call(leap.fire_exactly, run)
+        if any_watched_may_be_due(run):
+            return
+
+
+@kernel
+def _leave_out_leaps(run: Run, leap: Leap, leave_out: bool) -> None:
+    for city in range(run.cities):
+        for transition in range(run.transitions):
+            run.bounds.weight[city, transition] = not (leave_out and leap.leaps[city, transition])
+    mark_all_stale(run)
+
+
+@kernel
+def _split_step(run: Run, leap: Leap, start: float, end: float) -> None:
+    middle, events_before = 0.5 * (start + end), run.events
+    _leave_out_leaps(run, leap, True)
+    _exactly_until(run, leap, middle)
+    reached = run.time
+    if run.status == RUNNING and run.events > events_before:
+        run.time = start
+        take_rates(run, leap, leap.rates)
+    if run.status == RUNNING:
+        _leap(run, leap, start, end if reached == middle else reached)
+    if run.status == RUNNING and reached == middle:
+        run.time = middle
+        _exactly_until(run, leap, end)
+    _leave_out_leaps(run, leap, False)
+
+
+@kernel
+def _step(run: Run, leap: Leap, start: float, end: float) -> None:
+    for city in range(run.cities):
+        for transition in range(run.transitions):
+            if not leap.leaps[city, transition]:
+                _split_step(run, leap, start, end)
+                return
+    _leap(run, leap, start, end)
+
+
+@kernel
+def _burst(run: Run, leap: Leap, stop: float) -> None:
+    run.pause_at = run.events + _BURST_IN_LEAPS * leap.cost
+    if leap.fire_directly:
+        if run.varies_in_time:
+            run.bounds.tight = 1
+            open_window(run, stop)
+        gave_way = run.status == RUNNING and call(leap.fire_directly, run)
+        mark_all_stale(run)
+        if not gave_way:
+            return
+    _exactly_until(run, leap, stop)
+
+
+@Native
+def fire_step(run: Run) -> float:
+    leap = leap_at(run.engine)
+    start, stop, pause_at = run.time, run.until, run.pause_at
+    length = choose_leap(run, leap, stop - start)
+    end, run.pause_at = min(stop, start + length) if length < stop - start else stop, _NEVER
+    if end > start:
+        _step(run, leap, start, end)
+    elif run.status == RUNNING:
+        _burst(run, leap, stop)
+    run.events += leap.cost
+    run.until, run.pause_at = run.time, pause_at  # the driver looks at the schedule after each step
+    return 0.0
