@@ -1,0 +1,1 @@
+"""Reports: `page` builds one self-contained HTML page, and the other modules fill one."""
