@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     )
     from epirules.errors import InputError, InputWarning, RateError
     from epirules.scenario import Scenario
+    from lockstep.api.comparing import Comparison, Verdict, compare
     from lockstep.api.loading import load, scenarios
     from lockstep.api.running import open, run
     from lockstep.results import Runs
@@ -33,6 +34,7 @@ __version__ = "0.1.0"
 __all__ = [
     "About",
     "City",
+    "Comparison",
     "HomeKind",
     "Households",
     "InputError",
@@ -44,6 +46,8 @@ __all__ = [
     "Runs",
     "Scenario",
     "Transition",
+    "Verdict",
+    "compare",
     "load",
     "open",
     "run",
@@ -55,6 +59,7 @@ _HOMES = {
     "epirules.definition": "About City HomeKind Households Link Lockdown Move Transition",
     "epirules.errors": "InputError InputWarning RateError",
     "epirules.scenario": "Scenario",
+    "lockstep.api.comparing": "Comparison Verdict compare",
     "lockstep.api.loading": "load scenarios",
     "lockstep.api.running": "open run",
     "lockstep.results": "Runs",

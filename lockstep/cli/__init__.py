@@ -12,7 +12,7 @@ import typer
 
 from epirules.errors import InputError, InputWarning
 from lockstep import __version__
-from lockstep.cli import catalogue, run
+from lockstep.cli import catalogue, compare, run
 
 BAD_INPUT = 2
 
@@ -26,6 +26,7 @@ app = typer.Typer(
 app.command("list")(catalogue.list_scenarios)
 app.command("show")(catalogue.show)
 app.command("run")(run.run)
+app.command("compare")(compare.compare)
 
 
 def _print_version(wanted: bool) -> None:

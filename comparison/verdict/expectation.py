@@ -1,0 +1,92 @@
+"""What the ODE predicts, and how far from it a mean may lie."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from deterministic.ode import solve
+from epirules.evaluation import Floats
+from epirules.scenario import Scenario, rules_of
+from epirules.syntax import Apply, Expression, reads
+
+WHOLE_MAP = "all cities"
+
+Cell = tuple[int, int, int]  # day, place, compartment
+
+
+def by_place(counts: NDArray[Any]) -> Floats:
+    """`[..., city, compartment]` as `[..., place, compartment]`."""
+    people = counts.astype(np.float64)
+    if counts.shape[-2] == 1:
+        return people
+    return np.concatenate([people, people.sum(axis=-2, keepdims=True)], axis=-2)
+
+
+def largest(values: Floats) -> Cell:
+    day, place, compartment = np.unravel_index(np.nanargmax(values), values.shape)
+    return int(day), int(place), int(compartment)
+
+
+class Expectation:
+    """The ODE's `peaks` and the gap `allowed` are in people, as `[place, compartment]`."""
+
+    def __init__(self, scenario: Scenario, tolerance: float) -> None:
+        self.scenario = scenario
+        self.rules = rules = rules_of(scenario)
+        self.tolerance = tolerance
+        self.places = (*rules.cities, WHOLE_MAP) if len(rules.cities) > 1 else rules.cities
+        self.ode = solve(scenario)
+        self.curves = by_place(self.ode.counts[0])
+        self.peaks: Floats = self.ode.peaks[0, :, : len(rules.compartments)]
+        self.allowed: Floats = np.maximum(1.0, tolerance * self.peaks)
+        self.events = float(self.ode.fired[0, -1].sum())
+        self.population = float(self.curves[:, -1].sum(axis=-1).max())
+
+    def name(self, place: int, compartment: int) -> str:
+        """`I`, or `I in Americana`."""
+        name = self.rules.compartments[compartment]
+        return name if len(self.places) == 1 else f"{name} in {self.places[place]}"
+
+    @cached_property
+    def deviation(self) -> Floats | None:
+        """The linear-noise standard deviation as `[day, city, compartment]`, where there is one."""
+        return None
+
+    @cached_property
+    def most_people(self) -> float:
+        """The most that one compartment could plausibly hold in any run."""
+        rules = self.rules
+        gains = {rule: sum(rule.change.values()) for rule in rules.transitions}
+        if max(gains.values()) <= 0 and not any(period.assignments for period in rules.periods):
+            return self.population
+        if all(_is_linear(rule.flow) for rule in rules.transitions):
+            return np.inf
+        return 2 * self.population + max(gains.values())
+
+    @cached_property
+    def jackpot(self) -> Floats:
+        """How large a run must be if rare runs carry the ODE's mean: the variance over the mean."""
+        if self.deviation is None:
+            return np.zeros_like(self.curves)
+        # Standard deviations add up to a bound on that of a sum, whatever the correlations.
+        return np.nan_to_num(by_place(self.deviation) ** 2 / np.maximum(self.curves, 1))
+
+
+def _is_linear(expression: Expression) -> bool:
+    def varies(part: Expression) -> bool:
+        return reads(part, "count", "total", "link_sum")
+
+    match expression:
+        case Apply("+" | "-" | "neg", terms):
+            return all(map(_is_linear, terms))
+        case Apply("*", factors):
+            return sum(map(varies, factors)) <= 1 and all(map(_is_linear, factors))
+        case Apply("/", (above, below)):
+            return _is_linear(above) and not varies(below)
+        case Apply():
+            return not varies(expression)
+    return not reads(expression, "link_sum")

@@ -1,0 +1,123 @@
+"""More than means: peaks and final sizes, the runs' spread, and one engine against another."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import stdtrit
+
+from comparison.verdict.band import ALPHA
+from comparison.verdict.expectation import Expectation
+from comparison.verdict.moments import Moments
+from epirules.evaluation import Floats
+from epirules.rules import ALL_INFECTED, Rules
+from epirules.trajectories import Trajectories
+
+PEAK, PEAK_DAY, FINAL_SIZE = "peak infected", "peak day", "final size"
+
+
+@dataclass(frozen=True)
+class Summary:
+    """One figure: the mean over `runs` with its 95% `interval`, and the middle 90% of them."""
+
+    ode: float
+    mean: float
+    interval: tuple[float, float]
+    middle_90: tuple[float, float]
+    runs: int
+
+
+@dataclass(frozen=True)
+class Likeness:
+    """Two engines' runs compared on many figures. `figure` is the one that differs most."""
+
+    engines: tuple[str, str]
+    differs: bool
+    p_value: float
+    figure: str
+    distance: float
+    medians: tuple[float, float]
+    figures: int
+
+
+def figures_of(rules: Rules, runs: Trajectories) -> dict[str, Floats]:
+    """By run, for the whole map. The final size counts every new infection, imports included."""
+    figures = {}
+    if rules.infected:
+        column = list(rules.tracked).index(ALL_INFECTED)
+        gains = [
+            max(0, sum(rule.change.get(index, 0) for index in rules.infected))
+            for rule in rules.transitions
+        ]
+        figures[PEAK] = runs.peaks[:, -1, column]
+        figures[PEAK_DAY] = runs.peak_days[:, -1, column]
+        figures[FINAL_SIZE] = runs.fired[:, -1].sum(axis=1) @ gains
+    for column, name in enumerate(rules.compartments):
+        figures[f"peak of {name}"] = runs.peaks[:, -1, column]
+        figures[f"{name} on day {rules.days}"] = runs.counts[:, -1, :, column].sum(axis=1)
+    return figures
+
+
+def main_figures(
+    rules: Rules, figures: Mapping[str, Floats], died_early: NDArray[np.bool_]
+) -> dict[str, Floats]:
+    """The epidemic's figures, or each compartment's if nobody is infected.
+
+    A run that died early has no peak to date, so it is left out of the peak day.
+    """
+    if not rules.infected:
+        return dict(figures)
+    days = figures[PEAK_DAY]
+    dated = days[~died_early[: len(days)]]
+    return {
+        PEAK: figures[PEAK],
+        PEAK_DAY: dated if len(dated) else days,
+        FINAL_SIZE: figures[FINAL_SIZE],
+    }
+
+
+def summaries(
+    expectation: Expectation, figures: Mapping[str, Floats], died_early: NDArray[np.bool_]
+) -> dict[str, Summary]:
+    ode = figures_of(expectation.rules, expectation.ode)
+    found = {}
+    for name, values in main_figures(expectation.rules, figures, died_early).items():
+        moments = Moments.of(values)
+        half = -stdtrit(len(values) - 1, ALPHA / 2) * moments.error
+        interval = float(np.maximum(0, moments.mean - half)), float(moments.mean + half)
+        low, high = np.quantile(values, [0.05, 0.95]).tolist()
+        mean = float(moments.mean)
+        found[name] = Summary(float(ode[name][0]), mean, interval, (low, high), len(values))
+    return found
+
+
+def spread_ratios(expectation: Expectation, moments: Moments) -> Floats | None:
+    """By compartment: the runs' standard deviation over the linear-noise one, each as a root mean
+    square over days and cities. NaN where the approximation has none."""
+    predicted = expectation.deviation
+    if predicted is None or moments.runs < 2:
+        return None
+    known = np.isfinite(predicted)
+    seen = np.where(known, moments.deviation[:, : predicted.shape[1]] ** 2, 0).sum(axis=(0, 1))
+    expected = np.where(known, predicted**2, 0).sum(axis=(0, 1))
+    return np.sqrt(seen / np.where(expected > 1e-9, expected, np.nan))
+
+
+def likeness(by_engine: Mapping[str, Mapping[str, Floats]]) -> Likeness:
+    """Kolmogorov-Smirnov tests of two engines, with Bonferroni's correction for their number."""
+    from scipy.stats import ks_2samp
+
+    (first, ours), (second, theirs) = by_engine.items()
+    varied = [name for name in ours if np.ptp(np.append(ours[name], theirs[name])) > 0]
+    names = varied or list(ours)
+    tests = {name: ks_2samp(ours[name], theirs[name], method="asymp") for name in names}
+    figure = max(names, key=lambda name: tests[name].statistic)
+    p_value = float(np.fmin(1.0, tests[figure].pvalue * len(names)))
+    medians = float(np.median(ours[figure])), float(np.median(theirs[figure]))
+    distance = float(tests[figure].statistic)
+    return Likeness(
+        (first, second), p_value < ALPHA, p_value, figure, distance, medians, len(names)
+    )

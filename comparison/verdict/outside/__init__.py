@@ -1,0 +1,1 @@
+"""Someone's own result, as a table or as a function, checked against Lockstep's ODE."""

@@ -1,0 +1,203 @@
+"""One whole comparison: runs until the verdict is decided, and then the causes."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from comparison.arguments import chosen_seed, chosen_workers, whole
+from comparison.engines import LABELS, ODE, STOCHASTIC
+from comparison.ensemble import Ensemble, Progress
+from comparison.verdict import budget, figures
+from comparison.verdict.band import AGREES, DIFFERS, UNDECIDED, Band, Gap
+from comparison.verdict.causes import Cause, Inquiry, model_mismatch, unexplained
+from comparison.verdict.evidence import Evidence
+from comparison.verdict.expectation import Expectation
+from comparison.verdict.sentences import verdict_sentence
+from comparison.verdict.sizes import Sized, Sizes
+from epirules.errors import InputError, RateError, at, require_known
+from epirules.scenario import Scenario
+
+if TYPE_CHECKING:
+    from comparison.verdict.outside.departure import Outside
+
+DEFAULT_ENGINES = ("gillespie", "abm")
+DEFAULT_TOLERANCE = 0.05
+
+# Runs can have many more events than the ODE expects, if it stays quiet and they do not.
+_OVERRUN = 2
+_RUNS_BEFORE_COMPILING = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    """One engine's result. `remark` says what the `causes` leave unexplained."""
+
+    evidence: Evidence
+    gap: Gap
+    verdict: str
+    runs_needed: int | None
+    sentence: str
+    causes: list[Cause]
+    remark: str
+
+
+class Study:
+    """Making one does the work. `skipped` says why a default engine was left out."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        engines: Sequence[str] | None = None,
+        *,
+        tolerance: float = DEFAULT_TOLERANCE,
+        runs: int | None = None,
+        seed: int | None = None,
+        workers: int | None = None,
+        against: Any = None,
+        progress: Progress | None = None,
+        events: float = budget.EVENTS,
+    ) -> None:
+        self.engines = _chosen_engines(engines)
+        self.seed = chosen_seed(seed)
+        self.runs = None if runs is None else whole(runs, "runs")
+        self._workers = chosen_workers(workers)
+        self._events = events
+        self._convergence: dict[str, list[Sized]] = {}
+        self.progress = progress
+        self._report("Solving the ODE", 0, 1)
+        self.expectation = Expectation(scenario, _checked_tolerance(tolerance))
+        self.outside = _outside(against, self.expectation)
+        self.reference = self.outside.reference if self.outside else self.expectation.curves
+        self.findings: dict[str, Finding] = {}
+        self.skipped: dict[str, str] = {}
+        self._run_engines(optional=() if engines is not None else self.engines[1:])
+
+    @cached_property
+    def likeness(self) -> figures.Likeness | None:
+        """Agents against Gillespie, or else the first two engines, in distribution."""
+        names = sorted(self.findings, key=[*DEFAULT_ENGINES, *STOCHASTIC].index)[:2]
+        if len(names) < 2:
+            return None
+        return figures.likeness({name: self.findings[name].evidence.figures for name in names})
+
+    def convergence(self, engine: str) -> list[Sized]:
+        """The gap from the ODE at other populations. It takes more runs, the first time."""
+        if engine not in self._convergence:
+            sizes, own = Sizes(self.expectation, self._events), self.findings[engine].evidence
+            self._convergence[engine] = sizes.convergence(engine, self._ensemble, own.moments)
+        return self._convergence[engine]
+
+    def _run_engines(self, optional: Sequence[str]) -> None:
+        """While one engine runs, the next compiles."""
+        pool = ThreadPoolExecutor(1)
+        ready: dict[str, Future[None]] = {}
+        try:
+            for engine, following in zip(self.engines, [*self.engines[1:], None], strict=True):
+                try:
+                    looks = self._looks(engine)
+                    self._report(f"Preparing {LABELS[engine]}", 0, 1)
+                    if engine in ready:
+                        ready[engine].result()
+                    ensemble = self._ensemble(self.expectation.scenario, engine)
+                except InputError as error:
+                    if engine not in optional or isinstance(error, RateError):
+                        raise
+                    self.skipped[engine] = str(error)
+                    continue
+                evidence = Evidence(self.expectation, ensemble)
+                # Each worker's engine is made first, since that needs the compiler's lock.
+                evidence.extend_to(min(looks[0], _RUNS_BEFORE_COMPILING))
+                if following and self._can_afford(following):
+                    ready[following] = pool.submit(self._compile, following)
+                self.findings[engine] = self._finding(evidence, looks)
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+
+    def _compile(self, engine: str) -> None:
+        scenario = self.expectation.scenario
+        Ensemble(scenario.replace(days=1), engine, self.seed, workers=1).runs(1)
+
+    def _can_afford(self, engine: str) -> bool:
+        most = budget.affordable(self.expectation, engine, self._events)
+        return self.runs is not None or most >= budget.FEWEST_RUNS
+
+    def _looks(self, engine: str) -> list[int]:
+        expectation = self.expectation
+        if not self._can_afford(engine):
+            cost = budget.run_cost(expectation.rules, engine, expectation.events)
+            raise InputError(
+                f"{expectation.rules.name}: one run on {engine} costs about {cost:.2g} events, and "
+                f"the budget is {self._events:.2g}. Give --runs, a smaller --population, or "
+                "--engines tau."
+            )
+        return [self.runs] if self.runs else budget.planned_looks(expectation, engine, self._events)
+
+    def _finding(self, evidence: Evidence, looks: list[int]) -> Finding:
+        band, gap = judge(evidence, self.reference, looks, self._events)
+        verdict = gap.verdict
+        needed = band.runs_needed(self.reference) if verdict == UNDECIDED else None
+        causes, remark, outside = [], "", self.outside
+        if verdict != AGREES and outside and outside.departure:
+            causes.append(model_mismatch(outside))
+        if verdict == DIFFERS and band.gap(self.expectation.curves).verdict == DIFFERS:
+            causes += Inquiry(self._ensemble, self._report, self._events).causes(evidence)
+        if verdict == DIFFERS and not (outside and outside.departure):
+            remark = unexplained(causes)
+        name = outside.curve.name if outside else None
+        sentence = verdict_sentence(evidence, gap, needed, name)
+        return Finding(evidence, gap, verdict, needed, sentence, causes, remark)
+
+    def _ensemble(self, scenario: Scenario, engine: str) -> Ensemble:
+        return Ensemble(scenario, engine, self.seed, workers=self._workers, progress=self._report)
+
+    def _report(self, what: str, done: int, total: int) -> None:
+        if self.progress:
+            self.progress(what, done, total)
+
+
+def judge(evidence: Evidence, reference: Any, looks: list[int], events: float) -> tuple[Band, Gap]:
+    """Add runs until the verdict is decided, or the last look has been taken."""
+    expectation, engine = evidence.expectation, evidence.ensemble.engine
+    for runs, following in zip(looks, [*looks[1:], 0], strict=True):
+        evidence.extend_to(runs)
+        band = Band(expectation, evidence.moments, len(looks))
+        gap = band.gap(reference)
+        cost = following * budget.run_cost(expectation.rules, engine, evidence.events / runs)
+        if gap.verdict != UNDECIDED or cost > _OVERRUN * events:
+            break
+    return band, gap
+
+
+def _chosen_engines(engines: Sequence[str] | None) -> tuple[str, ...]:
+    if engines is None:
+        return DEFAULT_ENGINES
+    names = engines.split(",") if isinstance(engines, str) else engines
+    chosen = tuple(dict.fromkeys(filter(None, (str(name).strip() for name in names))))
+    with at("engines"):
+        if not chosen or ODE in chosen:
+            raise InputError(f"name those to compare with the ODE, from {', '.join(STOCHASTIC)}.")
+        for name in chosen:
+            require_known(name, STOCHASTIC, "engine")
+    return chosen
+
+
+def _checked_tolerance(tolerance: object) -> float:
+    if not (isinstance(tolerance, numbers.Real) and 0 < float(tolerance) < 1):
+        raise InputError(
+            f"tolerance: it cannot be {tolerance!r}. Give a share of the peak between 0 and 1, "
+            "such as 0.05 for 5%."
+        )
+    return float(tolerance)
+
+
+def _outside(source: Any, expectation: Expectation) -> Outside | None:
+    if source is None:
+        return None
+    from comparison.verdict.outside.departure import Outside
+
+    return Outside(source, expectation)
