@@ -27,12 +27,15 @@ if TYPE_CHECKING:
     from lockstep.api.comparing import Comparison, Verdict, compare
     from lockstep.api.loading import load, scenarios
     from lockstep.api.running import open, run
-    from lockstep.results import Runs
+    from lockstep.api.sweeping import choose, sweep
+    from lockstep.results import Runs, Summary
+    from lockstep.tradeoffs import Choice, Sweep
 
 __version__ = "0.1.0"
 
 __all__ = [
     "About",
+    "Choice",
     "City",
     "Comparison",
     "HomeKind",
@@ -45,13 +48,17 @@ __all__ = [
     "RateError",
     "Runs",
     "Scenario",
+    "Summary",
+    "Sweep",
     "Transition",
     "Verdict",
+    "choose",
     "compare",
     "load",
     "open",
     "run",
     "scenarios",
+    "sweep",
 ]
 
 # Each name is imported on first use, so that the command line starts quickly.
@@ -62,7 +69,9 @@ _HOMES = {
     "lockstep.api.comparing": "Comparison Verdict compare",
     "lockstep.api.loading": "load scenarios",
     "lockstep.api.running": "open run",
-    "lockstep.results": "Runs",
+    "lockstep.api.sweeping": "choose sweep",
+    "lockstep.results": "Runs Summary",
+    "lockstep.tradeoffs": "Choice Sweep",
 }
 
 if not TYPE_CHECKING:

@@ -3,44 +3,115 @@
 from __future__ import annotations
 
 import os
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any, Literal, TypedDict, Unpack, overload
 
-from comparison.arguments import chosen_seed
-from comparison.engines import ENGINES, ODE
-from comparison.ensemble import Ensemble
-from epirules.errors import require_known
-from epirules.scenario import Scenario
+from comparison.engines import ODE
+from comparison.running.campaign import Facilities, carry_out
+from comparison.running.jobs import Job, chosen_compartments
+from epirules.errors import InputError
+from epirules.scenario import Scenario, rules_of
 from lockstep.progress import progress_bar
-from lockstep.results import Runs
+from lockstep.results import Runs, Summary, result_of
 
 
+class _Options(TypedDict, total=False):
+    runs: int
+    seed: int | None
+    compartments: Sequence[str] | None
+    workers: int | None
+    checkpoint: str | os.PathLike[str] | None
+    scheduler: Any
+    progress: bool | None
+
+
+@overload
 def run(
+    scenario: Scenario,
+    engine: str = ...,
+    *,
+    summary: Literal[False] = ...,
+    **options: Unpack[_Options],
+) -> Runs: ...
+
+
+@overload
+def run(
+    scenario: Scenario, engine: str = ..., *, summary: Literal[True], **options: Unpack[_Options]
+) -> Summary: ...
+
+
+def run(  # type: ignore[misc]
     scenario: Scenario,
     engine: str = "gillespie",
     *,
     runs: int = 100,
     seed: int | None = None,
+    summary: bool = False,
+    compartments: Sequence[str] | None = None,
     workers: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    scheduler: Any = None,
     progress: bool | None = None,
-) -> Runs:
+) -> Runs | Summary:
     """Run the scenario on `ode`, `gillespie`, `tau` or `abm`.
 
     Run k depends only on the seed and k. With no seed, one is drawn and kept in the result. The
-    ODE has one run and no seed. By default every core works, and a terminal shows progress.
+    ODE has one run and no seed. To save memory, keep only a `summary`, or some `compartments`.
+
+    The rest changes no result. By default every core works, and a terminal shows progress. The
+    file `checkpoint` gathers finished runs, and the same call goes on from it. `scheduler` is the
+    address of a Dask cluster, or a client.
     """
-    require_known(engine, ENGINES, "engine")
-    if engine == ODE:
-        from deterministic.ode import solve
-
-        return Runs(scenario, engine, None, solve(scenario))
-    seed = chosen_seed(seed)
-    with progress_bar(progress) as report:
-        ensemble = Ensemble(scenario, engine, seed, workers=workers, progress=report)
-        return Runs(scenario, engine, seed, ensemble.runs(runs))
+    job = job_for(scenario, engine, summary, compartments)
+    with facilities(workers, checkpoint, scheduler, progress) as laid_on:
+        return perform(job, runs, seed, laid_on)
 
 
-def open(path: str | os.PathLike[str]) -> Runs:
-    """Read runs that `Runs.save` wrote as NetCDF."""
-    from lockstep.files.netcdf import read_runs
+def open(path: str | os.PathLike[str]) -> Runs | Summary:
+    """Read a result that was saved as NetCDF."""
+    from lockstep.files.netcdf import read_result
 
-    return read_runs(Path(path))
+    return read_result(Path(path))
+
+
+def job_for(
+    scenario: Scenario, engine: str, summary: bool, compartments: Sequence[str] | None
+) -> Job:
+    chosen = chosen_compartments(rules_of(scenario), compartments)
+    if summary and engine == ODE:
+        raise InputError("summary: the ODE has only one run. Leave it out, or change the engine.")
+    return Job(scenario, engine, "summary" if summary else "runs", chosen)
+
+
+def perform(job: Job, runs: int, seed: int | None, laid_on: Facilities) -> Runs | Summary:
+    (store,), seed = carry_out([job], runs, seed, laid_on)
+    return result_of(store, seed)
+
+
+@contextmanager
+def facilities(
+    workers: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    scheduler: Any = None,
+    progress: bool | None = None,
+    *,
+    always_tell: bool = False,
+) -> Iterator[Facilities]:
+    """Notes, such as a drawn seed, go to standard error whenever progress does."""
+    with progress_bar(progress) as bar:
+
+        def tell(sentence: str) -> None:
+            if bar or always_tell:
+                print(sentence, file=sys.stderr, flush=True)
+
+        yield Facilities(
+            workers=workers,
+            checkpoint=checkpoint,
+            scheduler=scheduler,
+            progress=bar,
+            tell=tell,
+        )

@@ -12,7 +12,8 @@ import typer
 
 from epirules.errors import InputError, InputWarning
 from lockstep import __version__
-from lockstep.cli import catalogue, compare, run
+from lockstep.cli import catalogue, compare, run, sweep
+from lockstep.cli.interruption import answering_ctrl_c
 
 BAD_INPUT = 2
 
@@ -27,6 +28,8 @@ app.command("list")(catalogue.list_scenarios)
 app.command("show")(catalogue.show)
 app.command("run")(run.run)
 app.command("compare")(compare.compare)
+app.command("sweep")(sweep.sweep)
+app.command("choose")(sweep.choose)
 
 
 def _print_version(wanted: bool) -> None:
@@ -59,7 +62,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):  # a name must not crash a narrow terminal
             stream.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
+        with answering_ctrl_c(), warnings.catch_warnings():
             warnings.showwarning = _notes_in_plain_words(warnings.showwarning)
             app(arguments, prog_name="lockstep")
     except InputError as error:

@@ -5,25 +5,55 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 from comparison.engines import ENGINES, LABELS, ODE
+from epirules.errors import InputError
+from lockstep import __version__
 from lockstep.cli import options
 from lockstep.cli.output import note, print_json, print_table
 
 if TYPE_CHECKING:
-    from lockstep.results import Runs
+    from lockstep.files.netcdf import Origin
+    from lockstep.results import Result
+
+ENGINE_HELP = " | ".join(ENGINES)
+Checkpoint = Annotated[
+    Path | None,
+    Option("--checkpoint", metavar="FILE", help="Keep finished runs here, and go on from them."),
+]
+Scheduler = Annotated[
+    str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+]
 
 
 def run(
-    source: options.Source,
-    engine: Annotated[str, Option("--engine", help=" | ".join(ENGINES))] = "gillespie",
+    source: Annotated[
+        str,
+        Argument(
+            metavar="SCENARIO",
+            help="model/scenario from `lockstep list`, a TOML or SBML file, or a saved .nc result "
+            "to run again.",
+        ),
+    ],
+    engine: Annotated[
+        str | None, Option("--engine", help=f"{ENGINE_HELP}; by default, gillespie.")
+    ] = None,
     out: Annotated[
-        Path | None, Option("--out", metavar="FILE", help="Save the runs, as .csv or .nc.")
+        Path | None, Option("--out", metavar="FILE", help="Save the result, as .csv or .nc.")
     ] = None,
     plot: options.Plot = None,
-    runs: Annotated[int, Option("--runs", help="How many runs.")] = 100,
+    runs: Annotated[int | None, Option("--runs", help="How many runs; by default, 100.")] = None,
     seed: options.Seed = None,
+    summary: Annotated[
+        bool | None,
+        Option("--summary/--no-summary", help="Keep means, variances, quantiles and extinction."),
+    ] = None,
+    compartments: Annotated[
+        str | None, Option("--compartments", metavar="A,B", help="Keep only these.")
+    ] = None,
+    checkpoint: Checkpoint = None,
+    scheduler: Scheduler = None,
     workers: options.Workers = None,
     days: options.Days = None,
     population: options.Population = None,
@@ -33,63 +63,113 @@ def run(
     as_json: options.Json = False,
 ) -> None:
     """Run a scenario on one engine, and print its peaks and final counts."""
-    from epirules.writing import check_writable
     from lockstep.api import running
     from lockstep.files import RESULT_SUFFIXES
-    from lockstep.results import trajectories_of
 
-    scenario = options.open_scenario(source, days, population, settings, cities, commuting)
-    if out is not None:
-        check_writable(out, RESULT_SUFFIXES)
-    options.check_plot_path(plot)
-    result = running.run(scenario, engine, runs=runs, seed=seed, workers=workers)
-    if seed is None and result.seed is not None:
-        note(f"Drew the seed {result.seed}. Repeat these runs with --seed {result.seed}.")
-    if out is not None:
-        result.save(out)
-        note(f"Wrote {out}")
+    origin = _origin(source)
+    start: Any = origin.job.scenario if origin else source
+    scenario = options.open_scenario(start, days, population, settings, cities, commuting)
+    chosen: Any = None if compartments is None else compartments.replace(",", " ").split()
+    if origin:
+        engine = origin.job.engine if engine is None else engine
+        summary = origin.job.keeps == "summary" and engine != ODE if summary is None else summary
+        chosen = origin.job.compartments if chosen is None else chosen
+        if origin.job.engine != ODE:
+            runs, seed = (
+                origin.runs if runs is None else runs,
+                origin.seed if seed is None else seed,
+            )
+    job = running.job_for(
+        scenario, "gillespie" if engine is None else engine, bool(summary), chosen
+    )
+    runs = 100 if runs is None else runs
+    check_outputs(out, RESULT_SUFFIXES, plot, checkpoint)
+    if out is not None and out.suffix.lower() == ".csv" and not summary and job.engine != ODE:
+        from lockstep.files.csv import require_disk_space
+
+        require_disk_space(job, runs, out)
+    with running.facilities(workers, checkpoint, scheduler, always_tell=True) as laid_on:
+        result = running.perform(job, runs, seed, laid_on)
+    try:
+        save_output(result, out, ".nc")
+    finally:
+        (print_json if as_json else _print_digest)(_digest(result))
     if plot is not None:
-        from lockstep.plots.curves import plot_runs
+        from lockstep.plots.results import plot_result
         from lockstep.plots.style import save_figure
 
-        save_figure(plot_runs(scenario, {engine: trajectories_of(result)}), plot)
+        save_figure(plot_result(result), plot)
         note(f"Wrote {plot}")
-    (print_json if as_json else _print_digest)(_digest(result))
 
 
-def _digest(result: Runs) -> dict[str, Any]:
+def check_outputs(
+    out: Path | None, suffixes: tuple[str, ...], plot: Path | None, checkpoint: Path | None
+) -> None:
+    from epirules.writing import check_writable
+
+    if out is not None:
+        check_writable(out, suffixes)
+    options.check_plot_path(plot)
+    if checkpoint and checkpoint.resolve() in [path.resolve() for path in (out, plot) if path]:
+        raise InputError(f"--checkpoint {checkpoint}: an output has that name. Choose another.")
+
+
+def save_output(result: Any, out: Path | None, spare_suffix: str) -> None:
+    from lockstep.files.rescue import save_or_rescue
+
+    if out is not None:
+        save_or_rescue(result.save, out, spare_suffix)
+        note(f"Wrote {out}")
+
+
+def _origin(source: str) -> Origin | None:
+    if Path(source).suffix.lower() != ".nc":
+        return None
+    from lockstep.files.netcdf import read_origin
+
+    origin = read_origin(Path(source))
+    if origin.version != __version__:
+        note(f"{source} is from Lockstep {origin.version}. Its seed may now give other runs.")
+    return origin
+
+
+def _digest(result: Result) -> dict[str, Any]:
     """Means over the runs, for the whole map."""
     import numpy as np
 
-    from comparison.measures import outcomes
-    from epirules.scenario import rules_of
-    from lockstep.results import trajectories_of
+    from lockstep.results import arrays_of, job_of
 
-    rules, runs = rules_of(result.scenario), trajectories_of(result)
-    last = runs.counts[:, -1].sum(axis=1).mean(axis=0)
-    peaks, peak_days = runs.peaks[:, -1].mean(axis=0), runs.peak_days[:, -1].mean(axis=0)
-    defined = {title: each[np.isfinite(each)] for title, each in outcomes(rules, runs).items()}
+    job, arrays = job_of(result), arrays_of(result)
+    if job.keeps == "summary":
+        last, peaks = arrays["mean"][-1, -1], arrays["mean_peak"][-1]
+        peak_days = arrays["mean_peak_day"][-1]
+    else:
+        last = arrays["counts"][:, -1].sum(axis=1).mean(axis=0)
+        peaks, peak_days = (arrays[name][:, -1].mean(axis=0) for name in ("peaks", "peak_days"))
+    defined = [each[np.isfinite(each)] for each in arrays["outcomes"].T]
     return {
-        "scenario": rules.name,
+        "scenario": job.rules.name,
         "engine": result.engine,
         "runs": len(result),
         "seed": result.seed,
-        "days": rules.days,
+        "days": job.rules.days,
         "population": result.scenario.population,
         "compartments": {
-            name: {"peak": peaks[index], "peak_day": peak_days[index], "final": last[index]}
-            for index, name in enumerate(rules.compartments)
+            name: {"peak": peaks[column], "peak_day": peak_days[column], "final": final}
+            for name, column, final in zip(result.compartments, job.columns, last, strict=True)
         },
         "outcomes": {
-            title: each.mean() if len(each) else np.nan for title, each in defined.items()
+            title: each.mean() if len(each) else np.nan
+            for title, each in zip(job.outcomes, defined, strict=True)
         },
-    }
+    } | ({"extinct": arrays["extinct"][-1, -1]} if "extinct" in arrays else {})
 
 
 def _print_digest(digest: dict[str, Any]) -> None:
     how = LABELS[digest["engine"]]
     if digest["engine"] != ODE:
-        how += f", mean of {digest['runs']:,} runs with seed {digest['seed']}"
+        runs = f"mean of {digest['runs']:,} runs" if digest["runs"] > 1 else "one run"
+        how += f", {runs} with seed {digest['seed']}"
     print(f"{digest['scenario']}, {digest['population']:,} people: {how}\n")
     print_table(
         ["compartment", "peak", "peak day", f"day {digest['days']}"],
@@ -98,3 +178,5 @@ def _print_digest(digest: dict[str, Any]) -> None:
     if digest["outcomes"]:
         print()
         print_table(["outcome", "value"], digest["outcomes"].items())
+    if "extinct" in digest:
+        print(f"\nNobody is infected on day {digest['days']} in {digest['extinct']:.2%} of runs.")

@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING
 from epirules.writing import check_writable
 
 if TYPE_CHECKING:
-    from lockstep.results import Runs
+    from lockstep.results import Result
 
 RESULT_SUFFIXES = (".csv", ".nc")
 
 
-def save_runs(runs: Runs, path: Path) -> None:
+def save_result(result: Result, path: Path) -> None:
     check_writable(path, RESULT_SUFFIXES)
     if path.suffix.lower() == ".csv":
         from lockstep.files.csv import write_csv
 
-        write_csv(runs, path)
+        write_csv(result, path)
     else:
-        from lockstep.files.netcdf import write_runs
+        from lockstep.files.netcdf import write_result
 
-        write_runs(runs, path)
+        write_result(result, path)

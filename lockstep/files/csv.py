@@ -1,27 +1,140 @@
-"""Counts as CSV: `run,day,city`, then a column for each compartment."""
+"""Results as CSV. Runs have the columns `run,day,city`, then one for each compartment."""
 
 from __future__ import annotations
 
 import csv
+import io
+import shutil
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
-from epirules.scenario import rules_of
+import numpy as np
+from numpy.typing import NDArray
+
+from comparison.running.jobs import Job
+from comparison.running.room import in_words
+from epirules.errors import InputError
+from epirules.evaluation import Integers
 from epirules.tables import spreadsheet_safe
 from epirules.writing import replacing
-from lockstep.results import Runs, trajectories_of
+from lockstep.results import Result, Runs, arrays_of, job_of, summary_columns
+
+_BYTES_AT_ONCE = 2**20
+_ROWS_AT_ONCE = 2**14
+_PADDING = b"\xff"  # which UTF-8 never uses
 
 
-def write_csv(runs: Runs, path: Path) -> None:
-    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
-        write_rows(runs, file)
+def write_csv(result: Result, path: Path) -> None:
+    with _writing(path) as file:
+        if isinstance(result, Runs):
+            write_rows(result, file)
+        else:
+            _write_columns(summary_columns(result), file)
+
+
+def write_table(columns: Mapping[str, Any], path: Path) -> None:
+    with _writing(path) as file:
+        _write_columns(columns, file)
 
 
 def write_rows(runs: Runs, file: TextIO) -> None:
-    rules = rules_of(runs.scenario)
-    cities = [spreadsheet_safe(city) for city in rules.cities]
-    writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(["run", "day", "city", *rules.compartments])
-    for run, days in enumerate(trajectories_of(runs).counts):
-        for day, rows in enumerate(days.tolist()):
-            writer.writerows([run, day, city, *row] for city, row in zip(cities, rows, strict=True))
+    counts, cities = arrays_of(runs)["counts"], job_of(runs).rules.cities
+    if counts.dtype.kind == "f":
+        run, day, city = np.indices(counts.shape[:-1]).reshape(3, -1)
+        people = zip(runs.compartments, counts.reshape(len(run), -1).T, strict=True)
+        names = np.array(cities, dtype=object)
+        _write_columns({"run": run, "day": day, "city": names[city], **dict(people)}, file)
+    else:
+        file.write(_line(["run", "day", "city", *runs.compartments]) + "\n")
+        file.writelines(_whole_number_rows(counts, cities))
+
+
+def require_disk_space(job: Job, runs: int, path: Path) -> None:
+    """Refuse a table of runs that would not fit even if every count had one digit."""
+    rules = job.rules
+    per_day = sum(len(city) + len("0,0,\n") + 2 * len(job.columns) for city in rules.cities)
+    size, free = runs * (rules.days + 1) * per_day, shutil.disk_usage(path.absolute().parent).free
+    if size > free:
+        raise InputError(
+            f"{path}: it would take over {in_words(size)}, and the disk has {in_words(free)} "
+            "free. Save it as .nc, which is compressed, or keep a summary (--summary)."
+        )
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[TextIO]:
+    with (
+        replacing(path) as draft,
+        draft.open("w", encoding="utf-8", errors="replace", newline="") as file,
+    ):
+        yield file
+
+
+def _write_columns(columns: Mapping[str, Any], file: TextIO) -> None:
+    file.write(_line(list(columns)) + "\n")
+    arrays = [np.asarray(column) for column in columns.values()]
+    for start in range(0, len(arrays[0]), _ROWS_AT_ONCE):
+        cells = [_cells(array[start : start + _ROWS_AT_ONCE]) for array in arrays]
+        file.write("".join(",".join(row) + "\n" for row in zip(*cells, strict=True)))
+
+
+def _cells(column: NDArray[Any]) -> list[str]:
+    values = column.tolist()
+    if column.dtype.kind in "OU":
+        quoted = {text: _line([text]) for text in set(values)}
+        return [quoted[text] for text in values]
+    return [repr(value) if value == value else "" for value in values]
+
+
+def _line(texts: Sequence[str]) -> str:
+    line = io.StringIO()
+    csv.writer(line).writerow(map(spreadsheet_safe, texts))
+    return line.getvalue().removesuffix("\r\n")
+
+
+def _whole_number_rows(counts: Integers, cities: Sequence[str]) -> Iterator[str]:
+    """Rows are laid out as arrays of bytes, in cells of one width, and the padding then removed.
+
+    That is several times faster than formatting each number.
+    """
+    cells = [f",{_line([city])}".encode(errors="replace") for city in cities]
+    names = _words(cells, -(-max(map(len, cells)) // 4))
+    table, digits = counts.reshape(-1, counts.shape[-1]), _digit_words()
+    step = max(1, _BYTES_AT_ONCE // (names[0].nbytes + 8 * (table.shape[1] + 2)))
+    for start in range(0, len(table), step):
+        people = table[start : start + step]
+        run, day, city = np.unravel_index(np.arange(start, start + len(people)), counts.shape[:-1])
+        words = [
+            *_spelt(run, digits, comma=False),
+            *_spelt(day, digits),
+            *names[city].T,
+            *(word for column in people.T for word in _spelt(column, digits)),
+            np.broadcast_to(_words([b"\n"])[0], len(people)),
+        ]
+        yield np.array(words).T.tobytes().translate(None, _PADDING).decode()
+
+
+def _words(texts: Sequence[bytes], words: int = 1) -> NDArray[np.uint32]:
+    """Each text padded to a row of four-byte words."""
+    padded = b"".join(text.ljust(4 * words, _PADDING) for text in texts)
+    return np.frombuffer(padded, np.uint32).reshape(-1, words)
+
+
+def _digit_words() -> NDArray[np.uint32]:
+    """`[comma, word]`: 0 to 999 as a number's leading digits, then as later ones; then none."""
+    groups = [*(b"%d" % n for n in range(1000)), *(b"%03d" % n for n in range(1000))]
+    with_comma = [b"," + group for group in groups[:1000]] + groups[1000:]
+    return _words([*groups, b"", *with_comma, b""]).reshape(2, -1)
+
+
+def _spelt(numbers: Integers, digits: NDArray[np.uint32], *, comma: bool = True) -> list[Any]:
+    """A word for every three digits, the highest first."""
+    words: list[Any] = []
+    for _ in range(-(-len(str(numbers.max())) // 3)):
+        higher = numbers // 1000
+        index = numbers - 1000 * (higher - (higher > 0))
+        words.insert(0, digits[int(comma)][np.where(numbers, index, -1) if words else index])
+        numbers = higher
+    return words

@@ -1,0 +1,58 @@
+"""Sweeping values, and choosing between lockdowns."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from comparison.sweeps import checked_grid, grid_scenarios, measure, rival_scenarios
+from epirules.scenario import Scenario
+from lockstep.api.running import facilities
+from lockstep.tradeoffs import Choice, Sweep
+
+
+def sweep(
+    scenario: Scenario,
+    vary: Mapping[str, Iterable[float]],
+    *,
+    engine: str = "gillespie",
+    runs: int = 100,
+    seed: int | None = None,
+    outcomes: Sequence[str] | Mapping[str, str] | None = None,
+    workers: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    scheduler: Any = None,
+    progress: bool | None = None,
+) -> Sweep:
+    """The scenario's outcomes at each combination of the values in `vary`, from `runs` runs each.
+
+    `vary` has one or two names: those of `Scenario.with_values`, such as `beta` and
+    `lockdown.start`, or `population`. `outcomes` are titles from the model's `[outcomes]` or
+    expressions such as `peak(I)`. The rest is as for `lockstep.run`.
+    """
+    grid = checked_grid(vary)
+    points = grid_scenarios(scenario, grid, outcomes)
+    with facilities(workers, checkpoint, scheduler, progress) as laid_on:
+        return Sweep(scenario, grid, measure(points, engine, runs, seed, laid_on))
+
+
+def choose(
+    scenarios: Sequence[Scenario] | Mapping[str, Scenario],
+    *,
+    engine: str = "gillespie",
+    runs: int = 100,
+    seed: int | None = None,
+    outcomes: Sequence[str] | Mapping[str, str] | None = None,
+    workers: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    scheduler: Any = None,
+    progress: bool | None = None,
+) -> Choice:
+    """The outcomes of several scenarios, their differences, and the chance that one is lower.
+
+    A mapping gives each scenario a label. The rest is as for `lockstep.sweep`.
+    """
+    rivals = rival_scenarios(scenarios, outcomes)
+    with facilities(workers, checkpoint, scheduler, progress) as laid_on:
+        return Choice(rivals, measure(rivals, engine, runs, seed, laid_on))

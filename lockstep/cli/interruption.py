@@ -1,0 +1,62 @@
+"""Ctrl-C ends any command at once, with status 130 and no traceback."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from typing import Any, NoReturn
+
+INTERRUPTED = 130
+
+
+@contextlib.contextmanager
+def answering_ctrl_c() -> Iterator[None]:
+    """An interrupt can strike where it is turned into another error, as in an import,
+    or where it is printed and dropped, as in a callback."""
+    pressed = False
+
+    def interrupt(*_: object) -> None:
+        nonlocal pressed
+        pressed = True
+        raise KeyboardInterrupt
+
+    def dropped(report: Any) -> None:
+        if issubclass(report.exc_type, KeyboardInterrupt):
+            # A little later, when the main thread has left the callback.
+            threading.Timer(0.05, signal.raise_signal, [signal.SIGINT]).start()
+        elif not pressed:
+            usual(report)
+
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    signal.signal(signal.SIGINT, interrupt)
+    usual, sys.unraisablehook = sys.unraisablehook, dropped
+    try:
+        yield
+    except BaseException as error:
+        if pressed and not (isinstance(error, SystemExit) and not error.code):
+            _leave()
+        raise
+    finally:
+        if not pressed:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+            sys.unraisablehook = usual
+
+
+def _leave() -> NoReturn:
+    from comparison.running.background import THREAD_NAME
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if any(thread.name == THREAD_NAME for thread in threading.enumerate()):
+        # A tidy exit would take the compiler apart under the thread that is still in it.
+        for stream in (sys.stdout, sys.stderr):
+            with contextlib.suppress(OSError, ValueError):
+                stream.flush()
+        os._exit(INTERRUPTED)
+    sys.exit(INTERRUPTED)

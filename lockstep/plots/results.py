@@ -1,0 +1,63 @@
+"""Any result against time: whole runs, some of their compartments, or a summary."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from comparison.engines import LABELS, ODE
+from comparison.running.jobs import QUANTILES
+from deterministic.ode import solve
+from epirules.errors import at, require_known
+from epirules.evaluation import Floats
+from lockstep.plots import curves, style
+from lockstep.results import Result, Summary, arrays_of, job_of
+
+_BANDS = [QUANTILES.index(level) for level in curves.QUANTILES]
+_TENTHS = np.arange(0.05, 1, 0.1)
+
+
+def plot_result(
+    result: Result,
+    compartments: Sequence[str] | None = None,
+    city: str | None = None,
+    new_figure: Callable[[], Figure] = Figure,
+) -> Figure:
+    scenario, rules, arrays = result.scenario, job_of(result).rules, arrays_of(result)
+    names = [compartments] if isinstance(compartments, str) else compartments or result.compartments
+    with at(rules.name):
+        for name in names:
+            rules.names.compartment(name)
+            require_known(name, result.compartments, "kept compartment")
+        if city is not None:
+            require_known(city, rules.cities, "city")
+    place = None if city is None else rules.cities.index(city)
+
+    def people(counts: Floats) -> Floats:
+        return counts.sum(axis=-1) if place is None else counts[..., place]
+
+    ode = solve(scenario)
+    in_force = arrays["in_force"]
+    if isinstance(result, Summary):  # ten runs with those shares, which shading rounds to tenths
+        in_force = in_force > _TENTHS[:, None, None]
+    where = city or (f"{len(rules.cities):,} cities together" if len(rules.cities) > 1 else "")
+    heading = f"{scenario.name}, {scenario.population:,} people" + (f": {where}" if where else "")
+    figure, panels = style.panels(len(names), heading, new_figure())
+    pen = LABELS[result.engine], style.ENGINE_COLOURS[result.engine]
+    for axes, name in zip(panels, names, strict=True):
+        column = result.compartments.index(name)
+        if isinstance(result, Summary):
+            cell = ..., -1 if place is None else place, column
+            bands = arrays["quantiles"][cell][_BANDS]
+            curves.draw_bands(axes, arrays["mean"][cell], bands, len(result), *pen)
+        elif result.engine != ODE:
+            curves.draw_ensemble(axes, people(arrays["counts"][..., column]), *pen)
+        curves.draw_ode(axes, people(ode.counts[0, ..., rules.compartments.index(name)]))
+        style.shade_lockdowns(axes, rules, replace(ode, in_force=in_force), place)
+        style.label_days_and_people(axes, rules.days)
+        axes.set_title(style.described(scenario, name), fontsize="medium")
+    style.add_legend(figure)
+    return figure

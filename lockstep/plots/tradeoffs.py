@@ -1,0 +1,120 @@
+"""Outcomes over a grid of values, and between rival scenarios."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from comparison.contrasts import Estimate
+from comparison.engines import LABELS, ODE
+from epirules.evaluation import Floats
+from lockstep.plots import style
+from lockstep.tradeoffs import Choice, Sweep, Tradeoff
+
+_MEAN, _SPREAD = "Mean, with its 95% interval", "Middle 90% of runs"
+_MOST_MARKERS = 30
+_MOST_TICKS = 6
+_INCHES_PER_RIVAL = 0.3
+
+
+def plot_sweep(sweep: Sweep, figure: Figure | None = None) -> Figure:
+    shown = _defined(sweep)
+    names = [style.described(sweep.scenario, name) for name in sweep.vary]
+    values = [np.array(each) for each in sweep.vary.values()]
+    figure, panels = style.panels(len(shown), f"{sweep.scenario.name}: {_how(sweep)}", figure)
+    figure.set_figwidth(figure.get_figwidth() * (1.15 if len(values) == 2 else 1))
+    for axes, (title, estimates) in zip(panels, shown.items(), strict=True):
+        if len(values) == 1:
+            _draw_curve(axes, values[0], estimates, sweep.engine)
+        else:
+            means = np.reshape([each.mean for each in estimates], [len(each) for each in values])
+            _draw_map(figure, axes, values[0], values[1], means)
+            axes.set_ylabel(names[1], fontsize="small")
+        axes.set_xlabel(names[0], fontsize="small")
+        axes.set_title(style.plain(title), fontsize="medium")
+    if len(values) == 1 and sweep.engine != ODE:
+        style.add_legend(figure)
+    return figure
+
+
+def plot_choice(choice: Choice, figure: Figure | None = None) -> Figure:
+    shown, names = _defined(choice), list(choice.scenarios)
+    figure, panels = style.panels(2 * len(shown), _how(choice), figure, columns=2)
+    figure.set_size_inches(10, 1 + len(shown) * (0.9 + _INCHES_PER_RIVAL * len(names)))
+    colour, rows = style.ENGINE_COLOURS[choice.engine], np.arange(len(names))
+    for left, right, title in zip(panels[::2], panels[1::2], shown, strict=True):
+        mean, low, high, q5, q95, _ = np.transpose(shown[title])
+        if choice.engine != ODE:
+            left.hlines(rows, q5, q95, colour, linewidth=9, alpha=0.2, label=_SPREAD)
+        _draw_intervals(left, rows, mean, low, high, colour)
+        gaps = np.transpose([choice._contrasts[title][name, names[0]] for name in names[1:]])
+        right.axvline(0, color=style.BLACK, linewidth=0.8)
+        _draw_intervals(right, rows[1:], gaps[0], gaps[1], gaps[2], colour)
+        left.set_yticks(rows, [style.plain(name) for name in names])
+        right.set_yticks(rows, [""] * len(names))
+        left.set_title(style.plain(title), fontsize="medium")
+        right.set_title(style.plain(f"difference from {names[0]}"), fontsize="medium")
+        for axes in left, right:
+            axes.set_ylim(len(names) - 0.5, -0.5)
+            _tick_plainly(axes.xaxis)
+    if choice.engine != ODE:
+        style.add_legend(figure)
+    return figure
+
+
+def _draw_curve(axes: Axes, values: Floats, estimates: Sequence[Estimate], engine: str) -> None:
+    order, colour = np.argsort(values), style.ENGINE_COLOURS[engine]
+    values, (mean, low, high, q5, q95, _) = values[order], np.transpose(estimates)[:, order]
+    marker = "o" if len(values) <= _MOST_MARKERS else ""
+    axes.plot(values, mean, color=colour, marker=marker, markersize=3, label=_MEAN)
+    if engine != ODE:
+        axes.vlines(values, low, high, colour, linewidth=1)
+        axes.fill_between(values, q5, q95, color=colour, alpha=0.16, linewidth=0, label=_SPREAD)
+    _tick_plainly(axes.xaxis)
+    _tick_plainly(axes.yaxis)
+
+
+def _draw_map(figure: Figure, axes: Axes, across: Floats, up: Floats, means: Floats) -> None:
+    columns, rows = np.argsort(across), np.argsort(up)
+    cells = means[np.ix_(columns, rows)].T
+    mesh = axes.pcolormesh(_edges(across[columns]), _edges(up[rows]), cells, cmap="viridis")
+    bar = figure.colorbar(mesh, ax=axes).ax
+    bar.tick_params(labelsize="small")
+    _tick_plainly(bar.yaxis)
+    for axis, values in (axes.xaxis, across), (axes.yaxis, up):
+        axis.set_ticks(np.sort(values)[:: -(-len(values) // _MOST_TICKS)])
+        axis.set_major_formatter(lambda x, _: f"{x:,.0f}" if abs(x) > 999 else f"{x:.4g}")
+
+
+def _edges(values: Floats) -> Floats:
+    """Of cells that reach half way to each neighbour."""
+    halves = np.diff(values) / 2 if len(values) > 1 else np.array([abs(values[0]) / 2 or 0.5])
+    return np.array([values[0] - halves[0], *(values[:-1] + halves), values[-1] + halves[-1]])
+
+
+def _draw_intervals(
+    axes: Axes, rows: Any, middle: Floats, low: Floats, high: Floats, colour: str
+) -> None:
+    axes.hlines(rows, low, high, colour, linewidth=1.6)
+    axes.plot(middle, rows, "o", color=colour, markersize=4, label=_MEAN)
+
+
+def _tick_plainly(axis: Any) -> None:
+    axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value + 0.0:,.10g}"))
+
+
+def _defined(result: Tradeoff) -> dict[str, list[Estimate]]:
+    """An outcome that the engine cannot give, such as homes without agents, gets no panel."""
+    every = result._estimates
+    return {title: each for title, each in every.items() if any(e.runs for e in each)} or every
+
+
+def _how(result: Tradeoff) -> str:
+    runs = "" if result.engine == ODE else f", means of {result.runs:,} runs"
+    return LABELS[result.engine] + runs

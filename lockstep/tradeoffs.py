@@ -1,0 +1,147 @@
+"""Outcomes side by side: over a grid of values, or between rival scenarios."""
+
+from __future__ import annotations
+
+import itertools
+import os
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from comparison.contrasts import Contrast, Estimate, contrast, estimate
+from comparison.sweeps import Grid, Measured
+from epirules.scenario import Scenario
+from epirules.writing import check_writable
+from lockstep.labels import unlike
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+    from matplotlib.figure import Figure
+
+TABLE_SUFFIXES = (".csv",)
+_OWN_COLUMNS = ("run", "outcome", *Estimate._fields)
+
+
+class Tradeoff:
+    """What `Sweep` and `Choice` share. Members with an underscore are the package's own."""
+
+    def __init__(self, axes: Mapping[str, Sequence[Any]], measured: Measured) -> None:
+        self.engine = measured.engine
+        self.seed = measured.seed
+        self.runs = measured.values.shape[1]
+        self._measured = measured
+        self._axes = {unlike(name, _OWN_COLUMNS): list(values) for name, values in axes.items()}
+
+    @cached_property
+    def data(self) -> xr.DataArray:
+        """Every outcome of every run."""
+        import xarray as xr
+
+        labels: dict[str, Any] = {**self._axes, "run": np.arange(self.runs)}
+        labels["outcome"] = self._measured.outcomes
+        values = self._measured.values.reshape([len(each) for each in labels.values()])
+        return xr.DataArray(values, labels, list(labels))
+
+    def to_pandas(self) -> pd.DataFrame:
+        """The table that `save` writes."""
+        import pandas as pd
+
+        return pd.DataFrame(self._table())
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the table to a `.csv` file."""
+        from lockstep.files.csv import write_table
+
+        check_writable(Path(path), TABLE_SUFFIXES)
+        rows = self._table()
+        write_table({column: [row[column] for row in rows] for column in rows[0]}, Path(path))
+
+    @cached_property
+    def _estimates(self) -> dict[str, list[Estimate]]:
+        """For each outcome, at each point."""
+        measured = self._measured
+        return {
+            title: [estimate(runs, exact=measured.is_exact) for runs in measured.values[..., index]]
+            for index, title in enumerate(measured.outcomes)
+        }
+
+    def _means(self) -> list[dict[str, Any]]:
+        return [
+            {**dict(zip(self._axes, point, strict=True)), "outcome": title, **each[index]._asdict()}
+            for index, point in enumerate(itertools.product(*self._axes.values()))
+            for title, each in self._estimates.items()
+        ]
+
+    def _table(self) -> list[dict[str, Any]]:
+        return self._means()
+
+
+class Sweep(Tradeoff):
+    """What `lockstep.sweep` returns. Its table has a row for each point and outcome."""
+
+    def __init__(self, scenario: Scenario, grid: Grid, measured: Measured) -> None:
+        super().__init__(grid, measured)
+        self.scenario = scenario
+        self.vary = grid
+
+    def __repr__(self) -> str:
+        return f"<Sweep of {self.scenario.name} over {' and '.join(self.vary)}, on {self.engine}>"
+
+    def plot(self) -> Figure:
+        """A panel for each outcome: a curve over one value, or a map over two."""
+        from matplotlib import pyplot
+
+        from lockstep.plots.tradeoffs import plot_sweep
+
+        return plot_sweep(self, pyplot.figure())
+
+
+class Choice(Tradeoff):
+    """What `lockstep.choose` returns. Its table has a row for each outcome and pair."""
+
+    def __init__(self, scenarios: Mapping[str, Scenario], measured: Measured) -> None:
+        super().__init__({"scenario": list(scenarios)}, measured)
+        self.scenarios = dict(scenarios)
+
+    def __repr__(self) -> str:
+        return f"<Choice between {', '.join(self.scenarios)}, on {self.engine}>"
+
+    @cached_property
+    def means(self) -> pd.DataFrame:
+        """A row for each scenario and outcome, with the columns of a sweep's table."""
+        import pandas as pd
+
+        return pd.DataFrame(self._means())
+
+    def plot(self) -> Figure:
+        """For each outcome, the scenarios side by side and their differences from the first."""
+        from matplotlib import pyplot
+
+        from lockstep.plots.tradeoffs import plot_choice
+
+        return plot_choice(self, pyplot.figure())
+
+    @cached_property
+    def _contrasts(self) -> dict[str, dict[tuple[str, str], Contrast]]:
+        """For each outcome, each scenario against each earlier one."""
+        measured = self._measured
+        rivals = zip(self.scenarios, measured.values, strict=True)
+        pairs = list(itertools.combinations(rivals, 2))
+        return {
+            title: {
+                (name, other): contrast(runs[:, index], against[:, index], exact=measured.is_exact)
+                for (other, against), (name, runs) in pairs
+            }
+            for index, title in enumerate(measured.outcomes)
+        }
+
+    def _table(self) -> list[dict[str, Any]]:
+        return [
+            {"outcome": title, "scenario": name, "against": other, **each._asdict()}
+            for title, pairs in self._contrasts.items()
+            for (name, other), each in pairs.items()
+        ]
