@@ -31,7 +31,7 @@ def test_run_k_is_what_the_engine_alone_makes(workers, monkeypatch):
     assert_same_runs(Trajectories.joined(batches), expected[10:])
 
 
-@pytest.mark.parametrize("engine", ["gillespie", "abm"])
+@pytest.mark.parametrize("engine", ["gillespie", "tau", "abm"])
 @pytest.mark.parametrize("kept", [{}, {"summary": True}, {"compartments": ["R", "I"]}])
 def test_workers_and_chunks_change_nothing(engine, kept, monkeypatch):
     one = lockstep.run(TWO_TOWNS, engine, runs=120, seed=1, workers=1, **kept)
