@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
@@ -31,7 +32,7 @@ from epirules.scenario import Scenario, rules_of
 
 _MOST_COUNTS = 1_000
 _MOST_STEPS = 80
-_SETTLING_DAYS = 3_000.0
+_SETTLING_DAYS, _SETTLING_PATHS = 3_000.0, 40
 _ZERO = 1e-11  # of the fastest rate, for an eigenvalue; of everyone, for a count
 
 
@@ -188,7 +189,8 @@ class _Search:
             stepper = Stepper(structure)
             stepper.enter(self._dynamics.regime)
             with contextlib.suppress(InputError):
-                for path in stepper.paths(state, 0.0, _SETTLING_DAYS):
+                paths = stepper.paths(state, 0.0, _SETTLING_DAYS)
+                for path in itertools.islice(paths, _SETTLING_PATHS):
                     state = path.states[-1, -1]
                 yield np.maximum(state[:, : structure.compartments], 0)
 

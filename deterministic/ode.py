@@ -7,7 +7,6 @@ import numpy as np
 from deterministic.history import History, Settled
 from deterministic.path import NODES, Path, bulge, each_interpolated, summit
 from deterministic.start import Start
-from deterministic.timetable import Change
 from epirules.evaluation import Floats, Integers
 from epirules.rules import Rules
 from epirules.scenario import Scenario, rules_of
@@ -26,7 +25,9 @@ def solve(scenario: Scenario, *, start: Start | None = None) -> Trajectories:
     compartments = len(rules.compartments)
     result = Trajectories.blank(rules, 1, np.float64)
     result.fade_outs[..., :2] = result.counts[:] = result.fired[:] = np.nan
+    start = start or Start.initial(rules)
     history, peaks = History(rules, start), _Peaks(rules)
+    peaks.note(start.day, start.counts)
 
     def write(rows: Integers | int, states: Floats) -> None:
         result.counts[0, rows] = np.maximum(states[..., :compartments], 0)
@@ -39,8 +40,6 @@ def solve(scenario: Scenario, *, start: Start | None = None) -> Trajectories:
                 days, steps, fractions = item.whole_days()
                 write(days, each_interpolated(item.states[:, steps], fractions))
                 peaks.follow(item)
-            case Change():
-                peaks.note(history.day, item.before)
             case Settled(state):
                 peaks.note(history.day, state[:, :compartments])
                 if history.day.is_integer():

@@ -19,7 +19,7 @@ from deterministic.forcing import Forcing
 from deterministic.jacobian import Jacobian
 from deterministic.path import NODES, Path
 from deterministic.tiers import first_skipped_tier
-from deterministic.tolerances import RELATIVE, Tolerances, seeds
+from deterministic.tolerances import RELATIVE, Tolerances, roles
 from epirules.errors import InputError
 from epirules.evaluation import Floats
 from epirules.flows import Regime
@@ -41,7 +41,7 @@ class Stepper:
     def __init__(self, structure: Structure) -> None:
         self._structure = structure
         self._forcing = Forcing(structure.rules)
-        self._followed = seeds(structure.rules)
+        self._roles = roles(structure.rules)
         self._noisy = False
         self._setbacks: list[float] = []
         self.dynamics = Dynamics(structure, Regime(structure.rules))
@@ -81,7 +81,7 @@ class Stepper:
         """Paths from one solver, until it reaches the goal or should be replaced."""
         with np.errstate(all="ignore"):
             time = min(max(start, inside[0]), inside[1])
-            tolerances = Tolerances(self.dynamics, self._followed, time, state, noisy=self._noisy)
+            tolerances = Tolerances(self.dynamics, self._roles, time, state, noisy=self._noisy)
             solver = self._solver(tolerances, start, goal, inside)
         most = min(_LONGEST_PATH, 1 + _FLOATS_IN_A_PATH // (len(NODES) * state.size))
         taken, fits, stalled, crawling = 0, True, False, False
@@ -100,7 +100,7 @@ class Stepper:
                     steps.append(nodes.reshape(-1, *state.shape))
                     taken += 1
                     if taken % _STEPS_BETWEEN_REVIEWS == 0:
-                        counts = steps[-1][-1, :, : len(self._followed)].T
+                        counts = steps[-1][-1, :, : self._structure.compartments].T
                         fits = tolerances.still_fit(min(start + solver.t, inside[1]), counts)
             days = np.minimum(start + np.array(edges), goal)
             if solver.status == "finished":

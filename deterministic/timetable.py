@@ -33,13 +33,12 @@ _CHATTER_STARTS, _CHATTER_DAYS = 20, 0.02
 
 @dataclass(frozen=True, eq=False)
 class Change:
-    """One period's moves, or else its assignments, and `counts[city, compartment]` around them."""
+    """One period's moves, or else its assignments, and `counts[city, compartment]` before them."""
 
     period: Period
     transfers: tuple[Transfer, ...]
     assigns: bool
     before: Floats
-    after: Floats
 
 
 class Timetable:
@@ -106,28 +105,23 @@ class Timetable:
         starts = np.zeros(len(found), dtype=np.int64)
         instants = day, math.nextafter(day, math.inf)
         while True:
-            unseen = np.arange(len(found))
-            while self.in_force[unseen].any():
-                closing = found | self._holding(self._closings, instants, counts)
-                over = closing | (np.fmin(self._ends, self._since + self._lengths) <= day)
-                due = unseen[(self.in_force & over)[unseen]]
-                if not len(due):
-                    break
-                index = int(due[0])
-                closed[index], found[index], unseen = closing[index], False, unseen[unseen > index]
-                yield self._lift(index, day, counts)
+            closing = found | self._holding(self._closings, instants, counts)
+            expired = np.fmin(self._ends, self._since + self._lengths) <= day
+            if len(due := np.flatnonzero(self.in_force & (closing | expired))):
+                closed[due[0]], found[due[0]] = closing[due[0]], False
+                yield self._lift(int(due[0]), day, counts)
+                continue
             # What "t > 20" has just lifted on day 20 must not start again because 20 > 20 is false.
             opening = self._holding(self._openings, instants[:1], counts) & ~closed
             opening |= found | self._holding(self._openings, instants[1:], counts)
             due = np.flatnonzero(self._may_start(day) & (opening | (self._starts <= day)))
-            if len(due):
-                index = int(due[0])
-                found[index] = False
-                starts[index] += 1
-                self._check_pace(index, day, int(starts[index]))
-                yield from self._start(index, day, counts)
-            elif not (self.in_force & self._holding(self._closings, instants, counts)).any():
+            if not len(due):
                 return
+            index = int(due[0])
+            found[index] = False
+            starts[index] += 1
+            self._check_pace(index, day, int(starts[index]))
+            yield from self._start(index, day, counts)
 
     def _may_start(self, day: float) -> NDArray[np.bool_]:
         return ~self.in_force & (self._repeats | ~self._used) & (day < self._ends)
@@ -175,7 +169,7 @@ class Timetable:
                 for wrong in people[~((people >= least) & (people <= limits.PEOPLE))]:
                     raise impossible_assignment(period, rules.compartments[compartment], wrong, day)
                 counts[period.cities, compartment] = np.maximum(people, 0)
-            yield Change(period, (), True, before, counts.copy())
+            yield Change(period, (), True, before)
 
 
 def moved(period: Period, transfers: tuple[Transfer, ...], counts: Floats) -> Change:
@@ -189,4 +183,4 @@ def moved(period: Period, transfers: tuple[Transfer, ...], counts: Floats) -> Ch
         counts[cities, transfer.target] += (
             before[cities, transfer.source] * transfer.overall[cities]
         )
-    return Change(period, transfers, False, before, counts.copy())
+    return Change(period, transfers, False, before)

@@ -8,6 +8,8 @@ starts, and it starts afresh when they no longer fit.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -22,14 +24,21 @@ RELATIVE = 1e-9
 _NOBODY = 1e-280  # floats give out soon after
 _DEEPEST = 1e-290
 _DORMANT = 1e-9
+_SEED_FALL = 1e-20
 _GLIMPSE = 0.1  # days
 _ROUND_OFF = 1e-15
 # A compartment that would last under a hundred times the shortest stay is as good as empty.
 _EXHAUSTING = FASTEST / 100
 
 
-def seeds(rules: Rules) -> NDArray[np.bool_]:
-    """The compartments in which a trace can come to matter, and those that feed them."""
+class Roles(NamedTuple):
+    """By compartment: `seeds`, in which a trace can come to matter, and their other `feeders`."""
+
+    seeds: NDArray[np.bool_]
+    feeders: NDArray[np.bool_]
+
+
+def roles(rules: Rules) -> Roles:
     found = set(rules.infected)
     for rule in rules.transitions:
         read = {symbol.index for symbol in rules.inputs(rule.flow) if symbol.kind == "count"}
@@ -38,11 +47,12 @@ def seeds(rules: Rules) -> NDArray[np.bool_]:
     for period in rules.periods:
         for condition in filter(None, (period.starts_when, period.ends_when)):
             found |= {symbol.index for symbol in symbols(condition) if symbol.kind == "count"}
+    seeds = np.isin(range(len(rules.compartments)), list(found))
     feeds = {(a, b) for rule in rules.transitions for a, _ in rule.takes for b, _ in rule.gives}
     feeds |= {(m.source, m.target) for p in rules.periods for m in p.at_start + p.at_end}
     while more := {source for source, target in feeds if target in found} - found:
         found |= more
-    return np.isin(range(len(rules.compartments)), list(found))
+    return Roles(seeds, np.isin(range(len(seeds)), list(found)) & ~seeds)
 
 
 class Tolerances:
@@ -52,7 +62,7 @@ class Tolerances:
     def __init__(
         self,
         dynamics: Dynamics,
-        followed: NDArray[np.bool_],
+        roles: Roles,
         time: float,
         state: Floats,
         *,
@@ -60,6 +70,7 @@ class Tolerances:
     ) -> None:
         self._dynamics = dynamics
         self.state = state.copy()
+        followed = roles.seeds | roles.feeders
         counts = self.state[:, : len(followed)].T
         counts[counts < _NOBODY] = 0.0
         soon = self._glimpse(time, counts)
@@ -73,6 +84,13 @@ class Tolerances:
         floors[~followed] = np.maximum(floors[~followed], 1.0)
         self._lowest = np.where(followed[:, None], floors, -np.inf)
         self._visible = 1000 * RELATIVE * floors
+        seeded = roles.seeds[:, None] & (counts > 0)
+        if seeded.any() and roles.feeders.any():
+            # A feeder far below every seed adds nothing, and is dear to follow if it empties fast.
+            lowest_seed = max(_SEED_FALL * min(counts[seeded].min(), 1), _DEEPEST)
+            self._lowest[seeded] = np.maximum(self._lowest[seeded], lowest_seed)
+            self._lowest[roles.feeders[:, None] & (floors < lowest_seed)] = -np.inf
+            floors[roles.feeders] = np.maximum(floors[roles.feeders], lowest_seed)
         # The last of a drained compartment leaves on a ramp, which the solver has to resolve.
         last = 1e-4 * demand[self._exhausted] / FASTEST
         floors[self._exhausted] = last / RELATIVE

@@ -99,7 +99,7 @@ def test_robertsons_stiff_kinetics():
 
 @pytest.mark.parametrize("depth", [20, 200, 600])
 def test_a_trough_of_any_depth_rebounds(depth):
-    """One formula takes the infected down to exp(-depth) and back, through an exposed stage."""
+    """One formula takes the infected down to exp(-depth) and back."""
     rules = f"-> I: flow {depth / 50} * I * t / 25", f"I ->: rate {depth / 25}"
     run = Solved(scenario := model({"I": 100}, *rules, days=100, infected=["I"]))
     exponent = depth * ((run.days / 50) ** 2 - 2 * run.days / 50)
@@ -114,6 +114,15 @@ def test_a_trough_through_a_stage_that_started_empty():
     run = Solved(model({"E": 0, "I": 100}, *rules, **keys))
     expected = expm(80 * np.array([[-3, 8], [3, -2]])) @ [0, 100 * math.exp(-200)]
     assert run.runs.counts[0, 180, 0] == approx(expected, rel=1e-5, abs=0)
+
+
+def test_a_trough_whose_only_reservoir_is_a_stage_that_no_rate_reads():
+    rules = "-> E: flow beta * I", "E -> I: rate release", "E ->: rate 2", "I ->: rate 4"
+    lockdown = {"start": 0, "end": 50, "set": {"beta": 0, "release": 0}}
+    keys = {"parameters": {"beta": 30, "release": 1}, "lockdowns": [lockdown], "days": 100}
+    run = Solved(model({"E": 100, "I": 100}, *rules, **keys))
+    expected = expm(50 * np.array([[-3, 30], [1, -4]])) @ (100 * np.exp([-100, -200]))
+    assert run.runs.counts[0, 100, 0] == approx(expected, rel=1e-5, abs=0)
 
 
 def test_americana_falls_below_a_billionth_of_a_person():

@@ -64,7 +64,7 @@ def test_a_lift_comes_before_a_start_on_the_same_day():
     later = {"start": 10, "at_start": [move("Y", "Z")]}
     run = Solved(clock(later, {"start": 5, "end": 10, "at_end": [move("X", "Y")]}))
     assert run.runs.counts[0, 10, 0] == approx([0, 0, 10])
-    assert run.peak("Y") == approx((10, 10))
+    assert run.peak("Y") == (0, 0)  # those who pass through in no time make no peak
 
 
 def test_an_impossible_assignment_is_refused():
