@@ -33,12 +33,13 @@ _CHATTER_STARTS, _CHATTER_DAYS = 20, 0.02
 
 @dataclass(frozen=True, eq=False)
 class Change:
-    """One period's moves, or else its assignments, and `counts[city, compartment]` before them."""
+    """One period's moves, or else its assignments, and `counts[city, compartment]` around them."""
 
     period: Period
     transfers: tuple[Transfer, ...]
     assigns: bool
     before: Floats
+    after: Floats
 
 
 class Timetable:
@@ -169,7 +170,7 @@ class Timetable:
                 for wrong in people[~((people >= least) & (people <= limits.PEOPLE))]:
                     raise impossible_assignment(period, rules.compartments[compartment], wrong, day)
                 counts[period.cities, compartment] = np.maximum(people, 0)
-            yield Change(period, (), True, before)
+            yield Change(period, (), True, before, counts.copy())
 
 
 def moved(period: Period, transfers: tuple[Transfer, ...], counts: Floats) -> Change:
@@ -183,4 +184,4 @@ def moved(period: Period, transfers: tuple[Transfer, ...], counts: Floats) -> Ch
         counts[cities, transfer.target] += (
             before[cities, transfer.source] * transfer.overall[cities]
         )
-    return Change(period, transfers, False, before)
+    return Change(period, transfers, False, before, counts.copy())
