@@ -178,15 +178,17 @@ class EpidemicModel(Model):
             self._records.add(entries)
         if not self._has_persons:
             return
-        news = entries[:, [log.PERSON, log.ROW, log.SOURCE, log.TARGET, log.CAUSE]].astype(int)
+        news = entries[
+            :, [log.PERSON, log.ROW, log.SOURCE, log.TARGET, log.CAUSE, log.CITY, log.LOGGED_HOME]
+        ].astype(int)
         wanted = self._reacts | (news[:, 2] == NONE) | (news[:, 3] == NONE)
         states = [*self.scenario.compartments, None]
-        for identity, row, source, target, cause in news[wanted].tolist():
+        for identity, row, source, target, cause, city, home in news[wanted].tolist():
             if cause == log.BY_HAND:
                 continue
             person = self._make_person(identity, row) if source == NONE else self._persons[identity]
             if target == NONE:
-                person._row = None
+                person._row, person._left_from = None, (self._population.rules.cities[city], home)
                 person.remove()
             if self._reacts:
                 self._untold.append((person, states[source], states[target]))

@@ -20,6 +20,7 @@ class Person(Agent):
     """
 
     model: EpidemicModel
+    _left_from: tuple[str, int]
 
     def __init__(self, model: EpidemicModel) -> None:
         identity, row = model._claim_row(self)
@@ -35,7 +36,8 @@ class Person(Agent):
     def on_transition(self, source: str | None, target: str | None) -> None:
         """Called just after a transition or a lockdown has moved this person, at `model.now`.
 
-        `source` is None on arrival, and `target` on departure.
+        `source` is None on arrival, and `target` on departure. Of someone who has left, only
+        `city`, `home` and your own attributes can be read.
         """
 
     @property
@@ -49,7 +51,7 @@ class Person(Agent):
 
     @property
     def city(self) -> str:
-        return self.model._population.city(self._present_row)
+        return self._left_from[0] if self._row is None else self.model._population.city(self._row)
 
     @property
     def cell(self) -> Any:
@@ -59,7 +61,7 @@ class Person(Agent):
     @property
     def home(self) -> int:
         """A number that housemates share, and that no other home ever has."""
-        return self.model._population.home(self._present_row)
+        return self._left_from[1] if self._row is None else self.model._population.home(self._row)
 
     @property
     def home_kind(self) -> str | None:
@@ -93,6 +95,7 @@ class Person(Agent):
     def remove(self) -> None:
         """Take the person out of the population."""
         if self._row is not None:
+            self._left_from = self.city, self.home
             self.model._population.take_away(self._row)
             self._row = None
         if self.model._persons.pop(self.unique_id, None) is not None:

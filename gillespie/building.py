@@ -217,6 +217,8 @@ def _slack(rules: Rules) -> Floats:
 
 def _columns_read(rules: Rules) -> list[bool]:
     expressions = [*(r.flow for r in rules.transitions), *(s.term for s in rules.link_sums)]
+    for period in rules.one_period_per_lockdown:
+        expressions += filter(None, [period.starts_when, period.ends_when])
     read = {symbol for expression in expressions for symbol in symbols(expression)}
     read |= {Symbol("count", index) for rule in rules.transitions for index, _ in rule.takes}
     read |= {Symbol("count", index) for index in rules.infected}  # so no fade-out goes unseen

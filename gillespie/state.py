@@ -149,7 +149,7 @@ class Bounds(Struct):
     doubt: int
     tight: int  # whether brackets have no slack for the rest of the day
     slack: FloatVector  # by city: the greatest relative half-width of a count's bracket
-    is_read: ByteVector  # by column of levels: whether any rate depends on it
+    is_read: ByteVector  # by column of levels: whether any rate or condition depends on it
     count_low: FloatMatrix  # [city, column]
     count_high: FloatMatrix
     stale: ByteVector  # by city

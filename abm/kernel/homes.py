@@ -17,6 +17,8 @@ from abm.kernel.state import (
 from gillespie.native.compiler import inlined, kernel
 from gillespie.sampling import uniform
 
+_SPARE_HOMES = 8
+
 
 @inlined
 def draw_size(world: World) -> int:
@@ -98,10 +100,20 @@ def move_out(world: World, person: int) -> None:
 
 @kernel
 def close_if_empty(homes: Homes, home: int) -> None:
-    if homes.table[home, FIRST_RESIDENT] == NONE:
+    """An empty home waits for a new household, unless most of its city's homes have room.
+
+    Small homes empty soonest, so to close them all would shift the sizes upwards.
+    """
+    if homes.table[home, FIRST_RESIDENT] != NONE:
+        return
+    full = 2 * city_of(homes, home)
+    if homes.by_city.size[full + 1] > homes.by_city.size[full] + _SPARE_HOMES:
         remove(homes.by_city, home)
         homes.table[home, FIRST_RESIDENT], homes.vacated = homes.vacated, home
         homes.present -= 1
+    else:
+        homes.ids += 1
+        homes.table[home, HOME_ID], homes.marks[home, REACHED] = homes.ids, 0
 
 
 @inlined

@@ -61,7 +61,8 @@ def log_leaving(run: Run, world: World, person: int, source: int, cause: int) ->
 @kernel
 def log_landing(world: World, person: int, city: int, target: int) -> None:
     entry, home = world.log.entries[world.log.length - 1], world.people.table[person, HOME]
-    entry[TARGET], entry[TO_CITY], entry[TO_HOME] = target, city, world.homes.table[home, HOME_ID]
+    entry[TARGET], entry[TO_CITY] = target, city
+    entry[TO_HOME] = entry[LOGGED_HOME] if target == NONE else world.homes.table[home, HOME_ID]
 
 
 @kernel

@@ -35,6 +35,7 @@ class LeapingSimulator(CompiledEngine):
         self._leap = leap = Leap(
             fire_exactly=fire_events.address,
             cost=run.cities * (2 * run.transitions + 8) + len(rules.links.far) // 4,
+            watches=not all(period.is_dated for period in rules.periods),
             looks_ahead=_may_turn_sharply(rules),
             rates=np.zeros(by_transition),
             later_rates=np.zeros(by_transition),
@@ -42,6 +43,8 @@ class LeapingSimulator(CompiledEngine):
             drift=np.zeros(by_compartment),
             outflow=np.zeros(by_compartment),
             saved_levels=np.zeros_like(run.levels),
+            rises=np.zeros_like(run.levels),
+            falls=np.zeros_like(run.levels),
             shares=np.zeros((len(rules.links.far), len(rules.link_sums))),
         )
         if run.cities == 1:
@@ -50,9 +53,9 @@ class LeapingSimulator(CompiledEngine):
 
 
 def _may_turn_sharply(rules: Rules) -> bool:
-    """Whether a small change in the counts can start a lockdown or change a rate a great deal."""
+    """Whether a small change in the counts can change a rate a great deal."""
     formulas = [*(rule.flow for rule in rules.transitions), *(s.term for s in rules.link_sums)]
-    return not all(period.is_dated for period in rules.periods) or any(
+    return any(
         isinstance(node, Apply)
         and node.operation not in _GENTLE_OPERATIONS
         and reads(node, "count", "total", "link_sum")

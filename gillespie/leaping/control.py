@@ -20,6 +20,7 @@ _DRIFT = 0.08
 _TURNOVER = 0.25
 # A rate that is foreseen to change by more than this share shortens the leap.
 _RATE_CHANGE = 0.2
+_DEVIATIONS = 5.0
 
 
 @kernel
@@ -112,25 +113,48 @@ def _is_steady_in_time(run: Run, leap: Leap, length: float) -> bool:
 
 
 @kernel
-def _is_steady_ahead(run: Run, leap: Leap, length: float) -> bool:
-    """Whether the expected drift crosses no tier, kink or lockdown's threshold."""
-    columns = run.tally.tracked + 1
+def copy_levels(run: Run, source: FloatMatrix, target: FloatMatrix) -> None:
     for row in range(run.tally.rows):
-        for column in range(columns):
-            leap.saved_levels[row, column] = run.levels[row, column]
+        for column in range(run.tally.tracked + 1):
+            target[row, column] = source[row, column]
+
+
+@kernel
+def _imagine(run: Run, leap: Leap, length: float, deviations: float) -> None:
+    """Move every count by its drift, and by some standard deviations of its noise."""
+    copy_levels(run, run.levels, leap.saved_levels)
     for city in range(run.cities):
         for compartment in range(run.compartments):
-            shift(run, city, compartment, np.rint(leap.drift[city, compartment] * length))
-    steady = not any_watched_may_be_due(run)
+            drift = leap.drift[city, compartment] * length
+            noise = np.sqrt(abs(drift + 2.0 * leap.outflow[city, compartment] * length))
+            change = max(np.rint(drift + deviations * noise), -run.levels[city, compartment])
+            shift(run, city, compartment, change)
+
+
+@kernel
+def _is_clear_of_conditions(run: Run, leap: Leap, length: float) -> bool:
+    """Near a threshold leaps shrink to nothing, so that an exact event crosses it."""
+    for direction in range(-1, 2):
+        _imagine(run, leap, length, direction * _DEVIATIONS)
+        may_be_due = any_watched_may_be_due(run)
+        copy_levels(run, leap.saved_levels, run.levels)
+        if may_be_due:
+            return False
+    return True
+
+
+@kernel
+def _is_steady_ahead(run: Run, leap: Leap, length: float) -> bool:
+    """Whether the drift takes no rate over a tier or round a sharp bend."""
+    _imagine(run, leap, length, 0.0)
+    steady = True
     for city in range(run.cities):
         ahead = exact_rates(run, city, run.parameters[city])
         for transition in range(run.transitions):
             now, then = leap.rates[city, transition], ahead[transition]
             if leap.leaps[city, transition]:
                 steady &= not _changes_too_much(min(now, then), max(now, then), length)
-    for row in range(run.tally.rows):
-        for column in range(columns):
-            run.levels[row, column] = leap.saved_levels[row, column]
+    copy_levels(run, leap.saved_levels, run.levels)
     steady &= run.status == RUNNING  # a bad rate there is no error unless the run gets there
     run.status = RUNNING
     return steady
@@ -152,7 +176,8 @@ def choose_leap(run: Run, leap: Leap, longest: float) -> float:
                 leaping += leap.leaps[city, transition] * leap.rates[city, transition]
         if not leaping * length >= leap.cost:
             break
-        steady = not leap.looks_ahead or _is_steady_ahead(run, leap, length)
+        steady = not leap.watches or _is_clear_of_conditions(run, leap, length)
+        steady = steady and (not leap.looks_ahead or _is_steady_ahead(run, leap, length))
         if steady and (not run.varies_in_time or _is_steady_in_time(run, leap, length)):
             return length
         length *= 0.5

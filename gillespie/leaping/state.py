@@ -10,13 +10,16 @@ class Leap(Struct):
     fire_exactly: Callback
     fire_directly: Callback  # the one-city loop, if there is one city
     cost: Fixed  # of a leap, counted in exact events
-    looks_ahead: Fixed
+    watches: Fixed  # whether any lockdown has a condition
+    looks_ahead: Fixed  # whether any rate has a tier, a kink or a power
     rates: FloatMatrix  # [city, transition], at the start
     later_rates: FloatMatrix
     leaps: ByteMatrix  # [city, transition]: 0 if it is fired exactly in this step
     drift: FloatMatrix  # [city, compartment], in people per day
     outflow: FloatMatrix
     saved_levels: FloatMatrix
+    rises: FloatMatrix  # like levels: the squared steps up in this leap, added together
+    falls: FloatMatrix
     shares: FloatMatrix  # [link, sum]: of the near city's travellers, when the rates were taken
 
 

@@ -5,16 +5,17 @@ from __future__ import annotations
 import numpy as np
 
 from gillespie.bounds import mark_all_stale, open_window
-from gillespie.leaping.control import choose_leap, take_rates
+from gillespie.leaping.control import choose_leap, copy_levels, take_rates
 from gillespie.leaping.state import Leap, leap_at
 from gillespie.lockdowns import any_watched_may_be_due
 from gillespie.native.compiler import Native, inlined, kernel
 from gillespie.native.intrinsics import call
-from gillespie.sampling import poisson
+from gillespie.sampling import exponential, poisson
 from gillespie.state import RUNNING, Run
 from gillespie.tally import add, observe
 
 _BURST_IN_LEAPS = 8
+_UNREACHABLE = 10.0  # the chance of a new peak is then under exp(-20)
 _NEVER = 2**62
 
 
@@ -33,34 +34,64 @@ def _possible(run: Run, city: int, effect: int, events: float) -> float:
 
 
 @inlined
-def _apply(run: Run, city: int, effect: int, events: float) -> None:
+def _note_steps(run: Run, leap: Leap, row: int, effect: int, events: float) -> None:
+    for slot in range(run.tally.effects):
+        change = run.tally.effect_change[effect, slot]
+        steps = leap.rises[row] if change > 0.0 else leap.falls[row]
+        steps[run.tally.effect_column[effect, slot]] += change * change * events
+
+
+@kernel
+def _apply(run: Run, leap: Leap, city: int, effect: int, events: float) -> None:
     tally = run.tally
     for entry in range(tally.first_row[city], tally.first_row[city + 1]):
         for slot in range(tally.effects):
             column, change = tally.effect_column[effect, slot], tally.effect_change[effect, slot]
             add(run, tally.row[entry], column, change * events)
+    _note_steps(run, leap, city, effect, events)
+
+
+@kernel
+def _note_hidden_peaks(run: Run, leap: Leap) -> None:
+    """A count that both rose and fell in a leap may have peaked inside it. That peak is drawn as
+    the top of a Brownian bridge."""
+    tally = run.tally
+    for row in range(tally.places):
+        for column in range(tally.tracked):
+            before, after = leap.saved_levels[row, column], run.levels[row, column]
+            variance = 2.0 * min(leap.rises[row, column], leap.falls[row, column])
+            leap.rises[row, column] = leap.falls[row, column] = 0.0
+            peak = tally.peaks[row, column]
+            if variance and (peak - before) * (peak - after) < _UNREACHABLE * variance:
+                reach = np.sqrt((after - before) ** 2 + 2.0 * variance * exponential(run.stream))
+                top = np.floor(0.5 * (before + after + reach))
+                if top > peak:
+                    tally.peaks[row, column], tally.peak_days[row, column] = top, run.time
 
 
 @kernel
 def _fire_many(run: Run, leap: Leap, city: int, transition: int, mean: float) -> None:
-    network, s = run.network, run.network.travels_by[transition]
+    network, s, events = run.network, run.network.travels_by[transition], 0.0
     if s < 0:
         events = _possible(run, city, transition, poisson(run.stream, mean))
-        _apply(run, city, transition, events)
-        run.tally.fired[city, transition] += int(events)
-        return
-    takes, gives = run.transitions + transition, 2 * run.transitions + transition
-    for link in range(network.first[city], network.first[city + 1]):
-        events = _possible(run, city, takes, poisson(run.stream, mean * leap.shares[link, s]))
-        _apply(run, city, takes, events)
-        _apply(run, network.far[link], gives, events)
-        run.tally.fired[city, transition] += int(events)
+        _apply(run, leap, city, transition, events)
+    else:
+        takes, gives = run.transitions + transition, 2 * run.transitions + transition
+        for link in range(network.first[city], network.first[city + 1]):
+            going = _possible(run, city, takes, poisson(run.stream, mean * leap.shares[link, s]))
+            _apply(run, leap, city, takes, going)
+            _apply(run, leap, network.far[link], gives, going)
+            events += going
+    run.tally.fired[city, transition] += int(events)
+    if run.cities > 1:
+        _note_steps(run, leap, run.cities, transition, events)
 
 
 @kernel
 def _leap(run: Run, leap: Leap, start: float, end: float) -> None:
     """Half at the rates of the start, and half at rates carried on from the midpoint's."""
     length = end - start
+    copy_levels(run, run.levels, leap.saved_levels)
     for half in range(2):
         if half:
             run.time = start + 0.5 * length
@@ -75,6 +106,7 @@ def _leap(run: Run, leap: Leap, start: float, end: float) -> None:
                         rate = max(0.0, 2.0 * leap.later_rates[city, transition] - rate)
                     _fire_many(run, leap, city, transition, 0.5 * length * rate)
     run.time = end
+    _note_hidden_peaks(run, leap)
     mark_all_stale(run)
     observe(run)
 
