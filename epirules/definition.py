@@ -143,6 +143,7 @@ class Definition(_Table):
 
     name: str = "model"
     title: str = ""
+    summary: str = ""
     description: str = ""
     citation: str = ""
     readings: tuple[str, ...] = ()

@@ -71,6 +71,10 @@ class Geography:
         with at("initial_city"):
             everywhere = model.initial_city == EACH and EACH not in self._index
             seeded = range(len(cities)) if everywhere else self.chosen([model.initial_city])
+        seeded = [
+            *seeded,
+            *(i for i, c in enumerate(cities) if c.population is None and not c.initial),
+        ]
         with at("initial"):
             for name, people in model.initial.items():
                 counts[seeded, names.compartment(name)] = people

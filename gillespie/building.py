@@ -173,6 +173,7 @@ def _schedule(rules: Rules, groups: dict[tuple[int, ...], int]) -> Schedule:
         first_assignment=first_entries(each.assignments for each in lockdowns),
         assigned=[compartment for each in lockdowns for compartment, _ in each.assignments],
         phase=np.zeros(len(periods)),
+        switched_at=np.zeros(len(periods)),
         began=np.zeros(len(periods)),
         set_by=np.full(rules.parameters.shape, -1),
         switches=np.zeros((len(periods), len(SWITCH_COLUMNS))),

@@ -165,6 +165,7 @@ def _switch(run: Run, period: int) -> None:
     schedule = run.schedule
     starting, record = schedule.phase[period] == WAITING, schedule.switches[period]
     moves = 2 * schedule.lockdown[period] + schedule.phase[period]
+    schedule.switched_at[period] = run.time
     impose(run, period, starting)
     if run.relocate:
         call(run.relocate, run, period, moves)
@@ -192,8 +193,8 @@ def _is_due(run: Run, period: int, phase: int) -> bool:
         return False
     if run.time >= _next_date(run, period):
         return True
-    if phase == IN_FORCE and schedule.began[period] == run.time:
-        return _holds(run, period, np.nextafter(run.time, np.inf))  # it may have begun just after
+    if schedule.switched_at[period] == run.time:  # perhaps by looking ahead, so do not look back
+        return _holds(run, period, np.nextafter(run.time, np.inf))
     return _holds(run, period, run.time)
 
 
@@ -233,6 +234,6 @@ def reset_schedule(run: Run) -> None:
     for period in range(schedule.periods):
         if schedule.phase[period] == IN_FORCE:
             impose(run, period, False)
-        schedule.phase[period] = WAITING
+        schedule.phase[period], schedule.switched_at[period] = WAITING, -1.0
         for column in range(DAYS_IN_FORCE + 1):
             schedule.switches[period, column] = np.nan if column < STARTS else 0.0

@@ -108,6 +108,7 @@ class Schedule(Struct):
     switched_now: int
     phase: IntVector
     began: FloatVector
+    switched_at: FloatVector
     set_by: IntMatrix  # [city, parameter]: the period that set it, or -1
     switches: FloatMatrix
     scratch: FloatMatrix  # three rows, by compartment

@@ -12,6 +12,8 @@ from lockstep.shadowing import refuse_hidden_packages
 refuse_hidden_packages()
 
 if TYPE_CHECKING:
+    from deterministic.equilibria import Equilibrium, equilibria
+    from deterministic.reproduction import r0
     from epirules.definition import (
         About,
         City,
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
     from lockstep.api.running import open, run
     from lockstep.api.sweeping import choose, sweep
     from lockstep.results import Runs, Summary
+    from lockstep.sbml import write_sbml
     from lockstep.tradeoffs import Choice, Sweep
 
 __version__ = "0.1.0"
@@ -38,6 +41,7 @@ __all__ = [
     "Choice",
     "City",
     "Comparison",
+    "Equilibrium",
     "HomeKind",
     "Households",
     "InputError",
@@ -54,15 +58,20 @@ __all__ = [
     "Verdict",
     "choose",
     "compare",
+    "equilibria",
     "load",
     "open",
+    "r0",
     "run",
     "scenarios",
     "sweep",
+    "write_sbml",
 ]
 
 # Each name is imported on first use, so that the command line starts quickly.
 _HOMES = {
+    "deterministic.equilibria": "Equilibrium equilibria",
+    "deterministic.reproduction": "r0",
     "epirules.definition": "About City HomeKind Households Link Lockdown Move Transition",
     "epirules.errors": "InputError InputWarning RateError",
     "epirules.scenario": "Scenario",
@@ -72,6 +81,8 @@ _HOMES = {
     "lockstep.api.sweeping": "choose sweep",
     "lockstep.results": "Runs Summary",
     "lockstep.tradeoffs": "Choice Sweep",
+    "lockstep.results": "Runs",
+    "lockstep.sbml": "write_sbml",
 }
 
 if not TYPE_CHECKING:

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
+from deterministic.equations import equations
+from deterministic.reproduction import r0
 from epirules.definition import About, Lockdown, Move, Transition
-from epirules.errors import listed
+from epirules.errors import InputError, listed
 from epirules.scenario import Scenario, rules_of
 from epirules.validation import as_document
 from lockstep.cli.output import print_prose, print_table
@@ -17,6 +19,8 @@ def describe(scenario: Scenario) -> dict[str, Any]:
     return {
         "scenario": scenario.name,
         "population": scenario.population,
+        "r0": _r0(scenario)[0],
+        "equations": equations(scenario),
         "model": as_document(scenario),
     }
 
@@ -24,9 +28,10 @@ def describe(scenario: Scenario) -> dict[str, Any]:
 def print_description(scenario: Scenario) -> None:
     rules = rules_of(scenario)
     print_prose(": ".join(filter(None, [scenario.name, scenario.title])))
-    for paragraph in filter(None, [scenario.description, scenario.citation]):
+    for paragraph in filter(None, [scenario.description, scenario.summary, scenario.citation]):
         print_prose(paragraph)
-    print(f"\n{scenario.population:,} people, {scenario.days} days\n")
+    print_prose(f"{scenario.population:,} people for {scenario.days} days. {_r0(scenario)[1]}")
+    print()
     totals = zip(rules.compartments, rules.initial.sum(axis=0).tolist(), strict=True)
     print_table(
         ["compartment", "day 0", "infected", "meaning"],
@@ -38,13 +43,24 @@ def print_description(scenario: Scenario) -> None:
     print()
     stated = zip(rules.transitions, scenario.transitions, strict=True)
     print_table(["transition", "per day"], ([rule.name, _pace(each)] for rule, each in stated))
-    _print_list("Where", [f"{name} = {formula}" for name, formula in scenario.derived.items()])
+    _print_list("Equations", equations(scenario))
     _print_parameters(scenario)
     _print_cities(scenario)
     _print_list("Lockdowns", [_lockdown(each) for each in scenario.lockdowns])
     _print_list("Readings", list(scenario.readings))
     notes = [f"{name}: {about.note}" for name, about in scenario.about.items() if about.note]
     _print_list("Notes on the values", notes)
+
+
+def _r0(scenario: Scenario) -> tuple[float | None, str]:
+    """R0 outside any lockdown, and a sentence that gives it or says why there is none."""
+    if not scenario.infected:
+        return None, ""
+    try:
+        value = r0(scenario)
+    except InputError as reason:
+        return None, f"No R0: {reason}"
+    return value, f"R0 is {value:.4g} with no lockdown."
 
 
 def _about(scenario: Scenario, name: str) -> About:

@@ -90,6 +90,12 @@ def test_conditions_on_the_day_and_on_both_day_and_state(engine):
     assert result.in_force.isel(lockdown=0).values.tolist() == [False] * 3 + [True] * 8
 
 
+@every_engine
+def test_a_lockdown_lifted_by_the_day_does_not_start_again_on_that_day(engine):
+    result = run(engine, Lockdown("S > 0", "t > 4", repeat=True)).lockdowns.squeeze()
+    assert (result.starts, result.days_in_force) == (1, 4)
+
+
 @stochastic
 def test_a_condition_sums_over_its_cities_or_watches_each(engine):
     towns = BASE.replace(cities=[City(name, 1) for name in "abc"], initial={})
