@@ -177,13 +177,13 @@ def test_removing_a_person_takes_them_out_of_the_counts():
 def test_mistakes_get_a_mend():
     model = EpidemicModel(TOWN, rng=1)
     person = model.agents[0]
-    with pytest.raises(InputError, match="unknown compartment 'r'. Did you mean 'R'"):
+    with pytest.raises(InputError, match=r"unknown compartment 'r'\. Did you mean 'R'"):
         person.state = "r"
-    with pytest.raises(InputError, match="compliance cannot be 2. Give a number from 0 to 1"):
+    with pytest.raises(InputError, match=r"compliance cannot be 2\. Give a number from 0 to 1"):
         person.compliance = 2
     with pytest.raises(InputError, match="record=True"):
         model.line_list()
     with pytest.raises(InputError, match="makes its own people"):
         Person(model)
-    with pytest.raises(InputError, match="unknown parameter 'bta'. Did you mean 'beta'"):
+    with pytest.raises(InputError, match=r"unknown parameter 'bta'\. Did you mean 'beta'"):
         EpidemicModel(TOWN, bta=1)

@@ -1,5 +1,7 @@
 """Every stochastic engine faces the same answers. Each law has a twin that a wrong model fails."""
 
+import itertools
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -110,7 +112,7 @@ def test_a_tier_changes_the_rate_at_the_very_event(engine):
 
 @pytest.mark.parametrize("engine", ENGINES)
 def test_a_hub_drives_its_many_neighbours(engine):
-    """Each of 400 lifetimes T gives the towns Poisson(k T) arrivals; so the total has closed moments."""
+    """Each of 400 lifetimes T gives the towns Poisson(k T) arrivals."""
     star = nx.star_graph(40)
     star.nodes[0]["initial"] = {"X": 400}
     model = Scenario(
@@ -178,7 +180,7 @@ def test_a_busy_city_changes_loops_without_changing_its_law():
         compartments=stages,
         parameters={"k": 1},
         initial={"X0": 20_000},
-        transitions=[Transition(a, b, rate="k") for a, b in zip(stages, stages[1:], strict=False)],
+        transitions=[Transition(a, b, rate="k") for a, b in itertools.pairwise(stages)],
     )
     counts = simulate(chain, runs=150).counts[:, :, 0]
     for day, stage in [(1, 0), (3, 2), (6, 5), (12, 4)]:

@@ -79,7 +79,7 @@ def test_what_is_outside_the_grammar_is_refused_with_a_mend(text, message):
     assert len(str(caught.value)) < 400
 
 
-TOKENS = [*["I", "t", "2", "(", ")", ",", "+", "-", "*", "**", "/", "%", "<", "==", "if", "else", "not", "and", "min", "exp", ".", "'", "β"], " "]
+TOKENS = [*"It2(),+-*/%<.'β", "**", "==", "if", "else", "not", "and", "min", "exp"]
 
 
 @seeded

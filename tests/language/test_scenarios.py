@@ -70,7 +70,10 @@ def test_any_other_name_is_the_users_own():
     compartments = ["E", "min", "class"]
     parameters = { lambda = 2, "β" = 3, outbound = 5, True = 7 }
     initial = { E = 1, min = 11 }
-    transitions = [{ from = "E", to = "class", rate = "lambda * β * outbound * True * min(min, 99)" }]
+    [[transitions]]
+    from = "E"
+    to = "class"
+    rate = "lambda * β * outbound * True * min(min, 99)"
     """)
     rules = rules_of(model)
     assert Regime(rules).jump_rates(0, rules.initial * 1.0).item() == 2 * 3 * 5 * 7 * 11
@@ -189,5 +192,5 @@ def test_a_users_file_can_hold_named_scenarios(tmp_path):
     assert (short.name, short.days) == ("mine.toml/short", 9)
     assert dict(short.parameters) == {"beta": 0.2, "gamma": 0.1}
     assert lockstep.load(path).parameters["beta"] == 0.3
-    with pytest.raises(InputError, match="unknown scenario 'mid'. Did you mean 'mild'"):
+    with pytest.raises(InputError, match=r"unknown scenario 'mid'\. Did you mean 'mild'"):
         lockstep.load(path / "mid")
