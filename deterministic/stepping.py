@@ -9,26 +9,24 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
-from scipy.integrate import BDF, LSODA
 
 from deterministic.dynamics import Dynamics, Structure
 from deterministic.forcing import Forcing
-from deterministic.jacobian import Jacobian
 from deterministic.path import NODES, Path
+from deterministic.solver import Solver, is_small
 from deterministic.tiers import first_skipped_tier
-from deterministic.tolerances import RELATIVE, Tolerances, roles
+from deterministic.tolerances import Tolerances, roles
 from epirules.errors import InputError
 from epirules.evaluation import Floats
 from epirules.flows import Regime
 
-# Past this many rows in all, LSODA gets only the Jacobian within each city, which is a band.
-_MOST_DENSE = 200
 _STEPS_BETWEEN_REVIEWS = 8
 _SHORTEST_PATH, _LONGEST_PATH = 32, 96
 _FLOATS_IN_A_PATH = 2**19
+# A solver crawls if it needs so many steps for so many days, and is stuck if it then has to be
+# replaced so often within so short a time.
 _CRAWL_STEPS, _CRAWL_DAYS = 300, 1.0
 _MOST_PATIENCE = 4 * _CRAWL_STEPS
 _STUCK_SETBACKS, _STUCK_DAYS = 20, 1e-3
@@ -42,7 +40,9 @@ class Stepper:
         self._structure = structure
         self._forcing = Forcing(structure.rules)
         self._roles = roles(structure.rules)
-        self._noisy = False
+        self._implicit = self._noisy = False
+        self._patience = _CRAWL_STEPS
+        self._pace = 0.0, 0  # a day, and the steps taken since
         self._setbacks: list[float] = []
         self.dynamics = Dynamics(structure, Regime(structure.rules))
 
@@ -55,7 +55,7 @@ class Stepper:
         landmarks = self._forcing.landmarks(self.dynamics.regime.parameters)
         stop = min(stop, landmarks.next_stop(start))
         inside = math.nextafter(start, stop), math.nextafter(stop, start)
-        self._implicit, self._patience = False, _CRAWL_STEPS if _is_small(state) else _MOST_PATIENCE
+        self._implicit, self._patience = False, _CRAWL_STEPS if is_small(state) else _MOST_PATIENCE
         self._pace = start, 0
         now, goal = start, stop
         while now < stop:
@@ -82,63 +82,32 @@ class Stepper:
         with np.errstate(all="ignore"):
             time = min(max(start, inside[0]), inside[1])
             tolerances = Tolerances(self.dynamics, self._roles, time, state, noisy=self._noisy)
-            solver = self._solver(tolerances, start, goal, inside)
+            solver = Solver(
+                self.dynamics, tolerances, (start, goal), inside, implicit=self._implicit
+            )
         most = min(_LONGEST_PATH, 1 + _FLOATS_IN_A_PATH // (len(NODES) * state.size))
-        taken, fits, stalled, crawling = 0, True, False, False
-        while solver.status == "running" and fits and not stalled and not crawling:
-            edges = [solver.t]
-            steps: list[Floats] = []
+        day, taken, going, crawling = start, 0, True, False
+        while going and not crawling:
             length = min(most, _SHORTEST_PATH + taken // 2)  # what follows an event is wasted
+            edges = [day]
+            steps: list[Floats] = []
             with np.errstate(all="ignore"), warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "lsoda")
-                while len(steps) < length and solver.status == "running" and fits and not stalled:
-                    nodes = _step(solver)
-                    stalled = nodes is None or solver.step_size < 1e-12 * solver.t
-                    if nodes is None:
-                        break
-                    edges.append(solver.t)
-                    steps.append(nodes.reshape(-1, *state.shape))
-                    taken += 1
-                    if taken % _STEPS_BETWEEN_REVIEWS == 0:
-                        counts = steps[-1][-1, :, : self._structure.compartments].T
-                        fits = tolerances.still_fit(min(start + solver.t, inside[1]), counts)
-            days = np.minimum(start + np.array(edges), goal)
-            if solver.status == "finished":
-                days[-1], stalled = goal, False
+                while going and len(steps) < length:
+                    nodes = solver.step()
+                    going = not (solver.stalled or solver.finished)
+                    if nodes is not None:
+                        day, state, taken = solver.day, nodes[-1], taken + 1
+                        edges.append(day)
+                        steps.append(nodes)
+                    if going and taken % _STEPS_BETWEEN_REVIEWS == 0:
+                        counts = state[:, : self._structure.compartments].T
+                        going = tolerances.still_fit(min(day, inside[1]), counts)
             if steps:
-                state = steps[-1][-1]
-                yield Path(days, np.stack(steps, axis=1), inside)
-            crawling = self._crawls(days[-1], len(steps))
-        if stalled or crawling:
-            self._change_tack(float(days[-1]), state, crawling=crawling, stiff=solver.njev > 0)
-
-    def _solver(
-        self, tolerances: Tolerances, start: float, goal: float, inside: tuple[float, float]
-    ) -> Any:
-        """A solver whose clock starts at zero, where floats allow the shortest steps."""
-        dynamics, structure, state = self.dynamics, self._structure, tolerances.state
-        earliest, latest = inside
-
-        def derivative(elapsed: float, flat: Floats) -> Floats:
-            return dynamics.derivative(min(max(start + elapsed, earliest), latest), flat)
-
-        def jacobian(elapsed: float, flat: Floats) -> Any:
-            counts = flat.reshape(state.shape)[:, : structure.compartments].T
-            time = min(max(start + elapsed, earliest), latest)
-            matrix = Jacobian(dynamics, time, counts).matrix(
-                structure.effect, columns=structure.width
-            )
-            # Else pivoting leaks round-off into a compartment that must stay empty, where it grows.
-            matrix.data *= ((flat != 0) | (derivative(elapsed, flat) != 0))[matrix.col]
-            if _is_small(state):
-                return matrix.toarray()
-            return matrix.tocsc() if self._implicit else _band(matrix, structure)
-
-        options = {"rtol": RELATIVE, "atol": tolerances.absolute.ravel(), "jac": jacobian}
-        if not _is_small(state) and not self._implicit:
-            options |= {"lband": structure.width - 1, "uband": structure.compartments - 1}
-        method = BDF if self._implicit else LSODA
-        return method(derivative, 0.0, state.ravel(), goal - start, **options)
+                yield Path(np.array(edges), np.stack(steps, axis=1), inside)
+            crawling = self._crawls(day, len(steps))
+        if solver.stalled or crawling:
+            self._change_tack(day, state, crawling=crawling, stiff=solver.met_stiffness)
 
     def _crawls(self, day: float, steps: int) -> bool:
         since, taken = self._pace[0], self._pace[1] + steps
@@ -162,7 +131,7 @@ class Stepper:
         if self._implicit:  # no better, so the model itself is fast here
             self._patience = min(2 * self._patience, _MOST_PATIENCE)
         # Factorising a large map's Jacobian is too dear to try on the off chance.
-        worth_trying = stiff or not crawling or _is_small(state)
+        worth_trying = stiff or not crawling or is_small(state)
         self._implicit, self._noisy = worth_trying and not self._implicit, True
 
     def _check_size(self, day: float, state: Floats) -> None:
@@ -188,30 +157,3 @@ class Stepper:
             f"{rules.cities[city]!r}. Look for a rate that grows without bound, or jumps back and "
             "forth, around that day."
         )
-
-
-def _is_small(state: Floats) -> bool:
-    return state.size <= _MOST_DENSE
-
-
-def _step(solver: Any) -> Floats | None:
-    """Take a step and give the state at its nodes, or None if the solver fails."""
-    before = solver.y
-    try:
-        solver.step()
-    except (ValueError, RuntimeError):  # BDF's matrix is singular or not finite
-        return None
-    if solver.status == "failed" or solver.t == solver.t_old:
-        return None
-    nodes = solver.dense_output()(solver.t_old + NODES * (solver.t - solver.t_old)).T
-    nodes[0], nodes[-1] = before, solver.y
-    return nodes if math.isfinite(np.add.reduce(nodes, None)) else None
-
-
-def _band(matrix: Any, structure: Structure) -> Floats:
-    """The entries within each city, packed as LSODA takes them."""
-    own = matrix.row // structure.width == matrix.col // structure.width
-    rows, columns = matrix.row[own], matrix.col[own]
-    band = np.zeros((structure.width + structure.compartments - 1, matrix.shape[1]))
-    np.add.at(band, (structure.compartments - 1 + rows - columns, columns), matrix.data[own])
-    return band

@@ -1,8 +1,10 @@
 """The ODE against closed forms: peaks, stoichiometry, stiffness, troughs, tiers and maps."""
 
+import gc
 import math
 import subprocess
 import sys
+import tracemalloc
 from pathlib import Path
 
 import networkx as nx
@@ -35,6 +37,17 @@ def test_solving_loads_no_heavy_library():
     )
     root = Path(__file__).parents[2]
     assert subprocess.check_output([sys.executable, "-c", script], cwd=root).strip() == b"set()"
+
+
+def test_solving_again_and_again_keeps_no_memory():
+    scenario = model("AB", "-> A: flow 1", cities=nx.path_graph(500), days=1)
+    solve(scenario)
+    tracemalloc.start()
+    solve(scenario)
+    gc.collect()
+    kept, most = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert kept < 50_000 < most
 
 
 def test_the_sir_peak_and_its_day_lie_between_rows():

@@ -67,6 +67,12 @@ def test_a_lift_comes_before_a_start_on_the_same_day():
     assert run.peak("Y") == (0, 0)  # those who pass through in no time make no peak
 
 
+@pytest.mark.parametrize("start", [1e-300, 1e-20, 10.1])
+def test_a_lockdown_one_float_long(start):
+    lockdown = {"start": start, "end": math.nextafter(start, 99), "at_end": [move("X", "Z")]}
+    assert solve(clock(lockdown)).counts[0, 100, 0] == approx([100 - start, 0, start])
+
+
 def test_an_impossible_assignment_is_refused():
     with pytest.raises(InputError, match="on day 8 it assigns -2 people to 'Y'"):
         solve(clock({"start": 8, "assign": {"Y": "6 - X"}}))
