@@ -9,6 +9,7 @@ from __future__ import annotations
 import io
 import math
 import shutil
+import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -19,7 +20,7 @@ import h5netcdf
 import h5py
 import numpy as np
 
-from comparison.engines import ENGINES, ODE
+from comparison.engines import ENGINES
 from comparison.running.jobs import Job, chosen_compartments
 from comparison.running.room import require_room, run_count
 from comparison.running.stores import Store
@@ -52,6 +53,7 @@ class Origin:
 
 def write_result(result: Result, path: Path) -> None:
     job, arrays = job_of(result), arrays_of(result)
+    model = _storable(job.scenario.to_toml())
     attributes = {
         "title": f"{job.scenario.name}: {job.keeps} from Lockstep",
         "lockstep_format": FORMAT,
@@ -61,7 +63,8 @@ def write_result(result: Result, path: Path) -> None:
         "runs": len(result),
         "seed": None if result.seed is None else str(result.seed),  # it may pass 64 bits
         "compartments": job.compartments and " ".join(job.compartments),
-        "scenario": job.scenario.to_toml(),
+        "scenario": model,
+        "checksum": _checksum(model, result.seed),
     }
     image = io.BytesIO()  # HDF5 can crash on a full disk, and take the result with it
     with h5netcdf.File(image, "w") as file:
@@ -155,6 +158,11 @@ def _slabs(values: Any) -> Iterator[tuple[slice, ...]]:
             yield (*(slice(index, index + 1) for index in outer), slice(start, stop))
 
 
+def _checksum(model: str, seed: int | None) -> int:
+    """HDF5 guards its arrays but not its text, and a wrong digit here would rerun another model."""
+    return zlib.crc32(f"{model}{'' if seed is None else seed}".encode())
+
+
 def _storable(text: str) -> str:
     """HDF5 holds neither NUL nor what is not Unicode, such as a file name in another encoding."""
     return text.encode(errors="replace").decode().replace("\0", "\ufffd")
@@ -196,12 +204,14 @@ def _origin(attributes: Mapping[str, Any]) -> Origin:
         raise InputError(
             f"it has format {version}, and this Lockstep reads up to {FORMAT}. Upgrade Lockstep."
         )
+    seed = int(text("seed")) if "seed" in attributes else None
+    if _checksum(text("scenario"), seed) != int(text("checksum")):
+        raise InputError("its scenario or seed is damaged, or was edited. Copy the file again.")
     scenario, engine = parse_model(text("scenario"), "model"), text("engine")
     require_known(engine, ENGINES, "engine")
     chosen = text("compartments").split() if "compartments" in attributes else None
     kept = chosen_compartments(rules_of(scenario), chosen)
     job = Job(scenario, engine, "summary" if text("content") == "summary" else "runs", kept)
-    seed = None if engine == ODE else int(text("seed"))
     return Origin(job, run_count(int(text("runs"))), seed, text("lockstep_version"))
 
 

@@ -169,7 +169,8 @@ def test_truncated_damaged_foreign_and_newer_files_get_a_message(path):
         ("lockstep_format", 2, "format 2, .* Upgrade"),
         ("runs", 4, "changed after Lockstep saved it"),
         ("runs", 10**9, "would take .* of memory"),
-        ("scenario", "format = 1\ndays = 0", "days"),
+        ("scenario", "format = 1\ndays = 0", "scenario or seed is damaged"),
+        ("seed", "2", "scenario or seed is damaged"),
     ]:
         path.write_bytes(good)
         with h5py.File(path, "r+") as file:
