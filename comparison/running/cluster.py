@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import logging
 import pickle
 import queue
 import threading
@@ -32,7 +33,7 @@ _RESULT_BYTES = 32 * 2**20
 _TASKS_PER_THREAD = 2
 _POLL_SECONDS = 0.1
 _SECONDS_BETWEEN_HEAD_COUNTS = 2.0
-_SAME_LOCKSTEP = "Install this version of Lockstep on the scheduler and on every worker."
+_SAME_LOCKSTEP = "Install this version of Lockstep on every worker."
 
 
 @contextlib.contextmanager
@@ -61,11 +62,15 @@ def connected(scheduler: object) -> Iterator[Any]:
             f"scheduler: no Dask scheduler answers at {scheduler}. Check the address, or start "
             "one with `dask scheduler`."
         ) from None
+    log = logging.getLogger("distributed.client")  # it would add tracebacks to our one line
+    level = log.level
+    log.setLevel(logging.CRITICAL)
     try:
         yield client
     finally:
         with contextlib.suppress(TimeoutError, OSError):
             client.close(timeout=1)
+        log.setLevel(level)
 
 
 def clear(
@@ -81,6 +86,7 @@ class _Dispatcher:
         self._client, self._backlog, self._tell = client, backlog, tell
         self._under_way: dict[Any, Chunk] = {}
         self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._task = _portable_task()
         self._packed = functools.lru_cache(1)(self._pack)
         self._size, self._threads, self._next_head_count = 1, -1, 0.0
         self._most_runs = min(
@@ -107,7 +113,7 @@ class _Dispatcher:
             if not (chunk := backlog.take(min(self._size, self._most_runs), threads)):
                 break
             order = self._packed(chunk.job), backlog.seed, chunk.span, fingerprints.of_code()
-            future = self._client.submit(simulate, *order, pure=False)
+            future = self._client.submit(self._task, *order, pure=False)
             self._under_way[future] = chunk
             future.add_done_callback(self._finished.put)
         return bool(self._under_way)
@@ -116,7 +122,7 @@ class _Dispatcher:
         if future not in self._under_way:
             return
         try:
-            result, seconds = future.result(timeout=_CONNECT_SECONDS * 60)
+            result, seconds = future.result()
         except InputError as error:
             self._backlog.fail(self._under_way.pop(future), error)
             return
@@ -159,6 +165,17 @@ class _Dispatcher:
             reason = str(error).partition("\n")[0][:200]
             what, mend = f"the cluster failed ({type(error).__name__}: {reason})", _SAME_LOCKSTEP
         return InputError(f"scheduler: {what}. {mend}")
+
+
+def _portable_task() -> Callable[..., Any]:
+    """A local function travels by value. One sent by name kills a worker that cannot import it."""
+
+    def lockstep_runs(*order: Any) -> Any:
+        from comparison.running.cluster import simulate
+
+        return simulate(*order)
+
+    return lockstep_runs
 
 
 _this_thread = threading.local()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import gc
 import os
 import signal
 import sys
@@ -59,4 +60,5 @@ def _leave() -> NoReturn:
             with contextlib.suppress(OSError, ValueError):
                 stream.flush()
         os._exit(INTERRUPTED)
+    gc.freeze()  # collecting the compiler's objects is most of the time that an exit takes
     sys.exit(INTERRUPTED)

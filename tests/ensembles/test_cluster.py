@@ -154,6 +154,14 @@ def test_a_worker_with_other_code_is_refused(client, monkeypatch):
         lockstep.run(VILLAGE, scheduler=client)
 
 
+def test_a_worker_without_lockstep_can_still_read_its_task(monkeypatch):
+    sent = distributed.protocol.pickle.dumps(cluster._portable_task())
+    monkeypatch.setitem(sys.modules, cluster.__name__, None)
+    task = distributed.protocol.pickle.loads(sent)
+    with pytest.raises(ImportError):
+        task()
+
+
 def test_a_cluster_without_workers_is_waited_for_until_it_goes():
     said = []
     with scheduler_alone() as local, pytest.raises(InputError, match="the cluster was lost"):
