@@ -81,7 +81,6 @@ _HOMES = {
     "lockstep.api.sweeping": "choose sweep",
     "lockstep.results": "Runs Summary",
     "lockstep.tradeoffs": "Choice Sweep",
-    "lockstep.results": "Runs",
     "lockstep.sbml": "write_sbml",
 }
 
