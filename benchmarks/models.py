@@ -35,3 +35,17 @@ def towns(graph: nx.Graph, coupling: float = 0.025, days: int = 300) -> Scenario
             Transition("I", "R", rate="gamma"),
         ],
     )
+
+
+def seir(susceptible: int, infected: int) -> Scenario:
+    return Scenario(
+        days=365,
+        compartments=["S", "E", "I", "R"],
+        infected=["E", "I"],
+        initial={"S": susceptible, "I": infected},
+        transitions=[
+            Transition("S", "E", rate="0.3 * I / N"),
+            Transition("E", "I", rate=0.2),
+            Transition("I", "R", rate=0.1),
+        ],
+    )
