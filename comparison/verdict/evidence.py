@@ -24,8 +24,8 @@ class Evidence:
     """The first runs are `kept` whole, and of more of them the `take_off_days` and the whole
     map's curves, as `totals`.
 
-    `died_early` and `lost_in_a_city` are by run. `survivors` are the moments of those that did not
-    die early, and `losses[city]` counts those of them that lost the infection there.
+    `died_early` and `lost_in_a_city` are by run. `dead` are the moments of the runs that died early
+    and `survivors` of the others, of which `losses[city]` lost the infection in that city.
     """
 
     moments: Moments
@@ -40,7 +40,7 @@ class Evidence:
         self.died_early = np.zeros(0, dtype=bool)
         self.lost_in_a_city = np.zeros(0, dtype=bool)
         self.survivors: Moments | None = None
-        self._dead: Moments | None = None
+        self.dead: Moments | None = None
         self.losses = np.zeros(len(expectation.rules.cities), dtype=np.int64)
         self.totals: Floats = np.zeros((0, *expectation.curves[:, -1].shape))
         self.take_off_days = np.zeros((0, len(expectation.places)), dtype=np.int64)
@@ -65,8 +65,8 @@ class Evidence:
         self.died_early = np.append(self.died_early, died)
         self.lost_in_a_city = np.append(self.lost_in_a_city, lost.any(axis=1))
         self.survivors = _with(self.survivors, curves[~died] if died.any() else curves)
-        self._dead = _with(self._dead, curves[died])
-        self.moments = functools.reduce(operator.add, filter(None, [self.survivors, self._dead]))
+        self.dead = _with(self.dead, curves[died])
+        self.moments = functools.reduce(operator.add, filter(None, [self.survivors, self.dead]))
         self.losses += lost.sum(axis=0)
         self._keep(batch, curves)
         self.runs += len(batch)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from deterministic.linear_noise import LinearNoise, linear_noise
 from deterministic.ode import solve
 from epirules.evaluation import Floats
 from epirules.scenario import Scenario, rules_of
@@ -52,9 +53,14 @@ class Expectation:
         return name if len(self.places) == 1 else f"{name} in {self.places[place]}"
 
     @cached_property
-    def deviation(self) -> Floats | None:
-        """The linear-noise standard deviation as `[day, city, compartment]`, where there is one."""
-        return None
+    def noise(self) -> LinearNoise:
+        return linear_noise(self.scenario)
+
+    @cached_property
+    def variance(self) -> Floats:
+        """By the linear-noise approximation, and NaN where that does not apply."""
+        both = np.concatenate([self.noise.variance, self.noise.map_variance[:, None]], axis=1)
+        return both[:, : len(self.places)]
 
     @cached_property
     def most_people(self) -> float:
@@ -70,10 +76,7 @@ class Expectation:
     @cached_property
     def jackpot(self) -> Floats:
         """How large a run must be if rare runs carry the ODE's mean: the variance over the mean."""
-        if self.deviation is None:
-            return np.zeros_like(self.curves)
-        # Standard deviations add up to a bound on that of a sum, whatever the correlations.
-        return np.nan_to_num(by_place(self.deviation) ** 2 / np.maximum(self.curves, 1))
+        return np.nan_to_num(self.variance / np.maximum(self.curves, 1))
 
 
 def _is_linear(expression: Expression) -> bool:

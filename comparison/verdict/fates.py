@@ -26,6 +26,7 @@ class Fates:
 
     It is infinite where the ODE has no outbreak, and so everywhere in a model with no infected.
     `ode` holds the ODE's infected as `[day, place]`, and `to_come` the most from each day on.
+    `rebounds[day, city]` is whether that is a wave still to come.
     """
 
     def __init__(self, expectation: Expectation) -> None:
@@ -35,7 +36,7 @@ class Fates:
         self.to_come: Floats = np.maximum.accumulate(self.ode[::-1])[::-1]
         self.take_off = np.array([_take_off(curve) for curve in self.ode.T])
         rebounds = self.to_come >= np.maximum(_REBOUND_PEOPLE, _REBOUND_FACTOR * self.ode)
-        self._rebounds = rebounds[:, : self._cities]
+        self.rebounds = rebounds[:, : self._cities]
 
     def infected(self, curves: Floats) -> Floats:
         return curves[..., self._infected].sum(axis=-1)
@@ -61,7 +62,7 @@ class Fates:
         has_taken_off = np.logical_or.accumulate(infected >= self.take_off[cities], axis=1)
         has_no_wave = np.isinf(self.take_off[cities])
         is_due = has_taken_off | has_no_wave | (~has_taken_off[:, -1:] & (self.ode[:, cities] >= 1))
-        return _first((infected == 0) & is_due & self._rebounds)
+        return _first((infected == 0) & is_due & self.rebounds)
 
 
 def _take_off(infected: Floats) -> float:

@@ -94,16 +94,14 @@ def summaries(
     return found
 
 
-def spread_ratios(expectation: Expectation, moments: Moments) -> Floats | None:
+def spread_ratios(expectation: Expectation, moments: Moments) -> Floats:
     """By compartment: the runs' standard deviation over the linear-noise one, each as a root mean
     square over days and cities. NaN where the approximation has none."""
-    predicted = expectation.deviation
-    if predicted is None or moments.runs < 2:
-        return None
-    known = np.isfinite(predicted)
-    seen = np.where(known, moments.deviation[:, : predicted.shape[1]] ** 2, 0).sum(axis=(0, 1))
-    expected = np.where(known, predicted**2, 0).sum(axis=(0, 1))
-    return np.sqrt(seen / np.where(expected > 1e-9, expected, np.nan))
+    cities = slice(len(expectation.rules.cities))
+    predicted = expectation.variance[:, cities]
+    seen = np.where(np.isnan(predicted), 0, moments.deviation[:, cities] ** 2).sum(axis=(0, 1))
+    expected = np.nansum(predicted, axis=(0, 1))
+    return np.sqrt(seen / np.where((expected > 1e-9) & (moments.runs > 1), expected, np.nan))
 
 
 def likeness(by_engine: Mapping[str, Mapping[str, Floats]]) -> Likeness:

@@ -13,7 +13,7 @@ import numpy as np
 
 from comparison.ensemble import Progress
 from comparison.verdict.evidence import Evidence
-from comparison.verdict.expectation import by_place
+from comparison.verdict.expectation import Expectation, by_place
 from comparison.verdict.fates import NEVER
 from comparison.verdict.shares import Share, Yardstick
 from deterministic.ode import solve
@@ -72,13 +72,13 @@ def _later_steps(evidence: Evidence, yardstick: Yardstick, run: Trajectories) ->
     lost = np.flatnonzero(loss_days != NEVER)
     before = evidence.expectation.curves
     if not len(lost):
-        before = before if take_off == NEVER else _restarted(evidence, run, take_off)
+        before = before if take_off == NEVER else restarted(evidence.expectation, run, take_off)
         return [0.0, float(yardstick.of(curves[0] - before))]
 
     leading = lost[np.argsort(-fates.to_come[loss_days[lost], lost])[:_LEADING_CITIES]]
     if NEVER < take_off < loss_days[leading].min():
-        before = _restarted(evidence, run, take_off)
-    after = _restarted(evidence, run, int(loss_days[leading].max()))
+        before = restarted(evidence.expectation, run, take_off)
+    after = restarted(evidence.expectation, run, int(loss_days[leading].max()))
     # Commuting reseeds an ODE at once, with part of a person, so a lost city is taken as it ran.
     cities = after[:, : len(loss_days)].copy()
     for city in lost:
@@ -87,12 +87,12 @@ def _later_steps(evidence: Evidence, yardstick: Yardstick, run: Trajectories) ->
     return [float(yardstick.of(after - before)), float(yardstick.of(curves[0] - after))]
 
 
-def _restarted(evidence: Evidence, run: Trajectories, day: int) -> Floats:
+def restarted(expectation: Expectation, run: Trajectories, day: int) -> Floats:
     """The run until `day`, and the ODE from there on."""
-    scenario = evidence.expectation.scenario
+    scenario = expectation.scenario
     try:
         counts = solve(scenario, start=Start.from_run(scenario, run, 0, day)).counts[0]
     except InputError:  # from here the ODE meets a rate or a schedule that the run did not
-        return evidence.expectation.curves
+        return expectation.curves
     counts[:day] = run.counts[0, :day]
     return by_place(counts)

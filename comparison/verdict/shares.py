@@ -13,9 +13,9 @@ from comparison.verdict.expectation import Expectation, by_place
 from comparison.verdict.moments import Moments
 from epirules.evaluation import Floats
 
-# A cause is named if it accounts for this share, and stands this many standard errors from none.
-_MATERIAL = 0.1
-_CLEAR = 2.5
+# A cause is named if it accounts for more than a little of a gap, and much is never passed over.
+LITTLE, MUCH = 0.1, 0.25
+_CLEAR = 2.5  # standard errors
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Share:
 
     @property
     def is_material(self) -> bool:
-        return self.value >= _MATERIAL
+        return self.value >= LITTLE
 
     @property
     def is_clear(self) -> bool:

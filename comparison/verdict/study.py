@@ -14,9 +14,10 @@ from comparison.engines import LABELS, ODE, STOCHASTIC
 from comparison.ensemble import Ensemble, Progress
 from comparison.verdict import budget, figures
 from comparison.verdict.band import AGREES, DIFFERS, UNDECIDED, Band, Gap
-from comparison.verdict.causes import Cause, Inquiry, model_mismatch, unexplained
+from comparison.verdict.causes import Cause, model_mismatch, unexplained
 from comparison.verdict.evidence import Evidence
 from comparison.verdict.expectation import Expectation
+from comparison.verdict.inquiry import Inquiry
 from comparison.verdict.sentences import verdict_sentence
 from comparison.verdict.sizes import Sized, Sizes
 from epirules.errors import InputError, RateError, at, require_known
@@ -145,7 +146,7 @@ class Study:
         if verdict != AGREES and outside and outside.departure:
             causes.append(model_mismatch(outside))
         if verdict == DIFFERS and band.gap(self.expectation.curves).verdict == DIFFERS:
-            causes += Inquiry(self._ensemble, self._report, self._events).causes(evidence)
+            causes += Inquiry(self._ensemble, self._report, self._events).explain(evidence)
         if verdict == DIFFERS and not (outside and outside.departure):
             remark = unexplained(causes)
         name = outside.curve.name if outside else None

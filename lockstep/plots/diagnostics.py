@@ -36,22 +36,20 @@ def plot_distributions(study: Study) -> Figure:
 
 
 def plot_spread(study: Study) -> Figure:
-    """Standard deviations, in the city that has the most people."""
-    expectation, predicted = study.expectation, study.expectation.deviation
-    assert predicted is not None
+    """Standard deviations, of the whole map."""
+    expectation, predicted = study.expectation, study.expectation.variance[:, -1] ** 0.5
     rules = expectation.rules
-    city = int(rules.initial.sum(axis=1).argmax())
-    where = f" in {rules.cities[city]}" if len(rules.cities) > 1 else ""
+    where = ", all cities together" if len(rules.cities) > 1 else ""
     names = rules.compartments[:_MOST_PANELS]
     figure, panels = style.panels(len(names), f"Standard deviation between runs{where}")
     for index, (axes, name) in enumerate(zip(panels, names, strict=True)):
         highest = 1.0
         for engine, finding in study.findings.items():
-            seen = finding.evidence.moments.deviation[:, city, index]
+            seen = finding.evidence.moments.deviation[:, -1, index]
             axes.plot(seen, color=style.ENGINE_COLOURS[engine], label=LABELS[engine])
             highest = max(highest, seen.max())
         label = "Linear-noise approximation"
-        axes.plot(predicted[:, city, index], "--", color=style.BLACK, linewidth=1.2, label=label)
+        axes.plot(predicted[:, index], "--", color=style.BLACK, linewidth=1.2, label=label)
         style.label_days_and_people(axes, rules.days)
         axes.set_ylim(top=min(axes.get_ylim()[1], 4 * highest))
         axes.set_title(style.described(expectation.scenario, name), fontsize="medium")

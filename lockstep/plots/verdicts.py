@@ -9,9 +9,10 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from comparison.engines import LABELS
+from comparison.verdict.band import DIFFERS
 from comparison.verdict.evidence import Evidence
 from comparison.verdict.study import Study
 from epirules.errors import at, require_known
@@ -146,6 +147,10 @@ def _draw_gaps(axes: Axes, study: Study, place: int, compartment: int) -> None:
         )
         axes.fill_between(days, low, high, color=colour, alpha=0.25, linewidth=0)
         axes.plot(days, estimate, color=colour, linewidth=1.1)
+        if finding.verdict == DIFFERS and (cell := gap.worst)[1:] == (place, compartment):
+            ends = [gap.low[cell] / peak, gap.high[cell] / peak]
+            label = "Band beyond the tolerance"
+            axes.plot([cell[0]] * 2, ends, "_-", color=style.BLACK, linewidth=1, label=label)
     # A band can be far wider than any gap, and must not flatten the gaps out of sight.
     widest = max(np.nanmax(abs(f.gap.estimate[cells]), initial=0) for f in study.findings.values())
     limit = max(3 * tolerance, 2.5 * widest / peak)
@@ -157,4 +162,4 @@ def _draw_gaps(axes: Axes, study: Study, place: int, compartment: int) -> None:
     axes.set_xlabel("Day", fontsize="small")
     axes.set_ylabel("Gap / peak", fontsize="small")
     axes.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")

@@ -27,6 +27,7 @@ def describe(study: Study) -> Document:
         "seed": study.seed,
         "tolerance": study.expectation.tolerance,
         "engines": {name: _engine(study, finding) for name, finding in study.findings.items()},
+        "linear_noise_limit": study.expectation.noise.reason,
         "skipped": dict(study.skipped),
         "between_engines": likeness
         and {**asdict(likeness), "sentence": likeness_sentence(likeness)},
@@ -50,6 +51,10 @@ def remarks(document: Document) -> list[str]:
     is_told = any("model-mismatch" in each["causes"] for each in document["engines"].values())
     if document["against"] and not is_told:
         found.append(document["against"]["sentence"])
+    if document["linear_noise_limit"]:
+        found.append(
+            f"The spread is compared only where linear noise applies. {document['linear_noise_limit']}"
+        )
     if document["between_engines"]:
         found.append(document["between_engines"]["sentence"])
     return found
@@ -123,6 +128,6 @@ def _compartments(study: Study, finding: Finding) -> Document:
                 "band": (float(gap.low[cell]), float(gap.high[cell])),
                 "tolerance": float(expectation.allowed[place, index]),
                 "ode_peak": float(expectation.peaks[place, index]),
-                "spread_ratio": np.nan if ratios is None else float(ratios[index]),
+                "spread_ratio": float(ratios[index]),
             }
     return found

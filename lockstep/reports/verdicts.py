@@ -65,7 +65,7 @@ def _add_more_than_means(page: Page, study: Study, document: findings.Document) 
         "The share of runs at or below each value, for the whole map. The peak day leaves out "
         "runs that died early.",
     )
-    if study.expectation.deviation is not None:
+    if (study.expectation.variance > 0).any():
         page.figure(
             plot_spread(study),
             "The spread of the runs against the linear-noise approximation (LNA), which holds "

@@ -1,0 +1,85 @@
+"""How often the infection dies out before it takes off."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import betaincinv
+
+from comparison.verdict.band import ALPHA
+from comparison.verdict.budget import run_cost
+from comparison.verdict.evidence import Evidence
+from comparison.verdict.figures import PEAK, figures_of
+from comparison.verdict.restarts import restarted
+from comparison.verdict.sizes import MakeEnsemble
+from epirules.evaluation import Floats
+from epirules.scenario import rules_of
+
+_SHORT_RUNS = 2000
+_SHARE_OF_BUDGET = 1 / 50
+# By the day that the ODE has this many infected, nearly every run that will die has died.
+_DECIDED_AT = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class EarlyDeaths:
+    """`died` of `runs`, with at `most` so many infected at once, and with these mean `curves`.
+
+    Short runs end on `last_day`.
+    """
+
+    died: int
+    runs: int
+    most: float
+    curves: Floats
+    last_day: int | None = None
+
+    @property
+    def probability(self) -> float:
+        return self.died / self.runs
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """Clopper and Pearson's."""
+        died, lived = self.died, self.runs - self.died
+        high = betaincinv(died + 1, lived, 1 - ALPHA / 2) if lived else 1.0
+        return float(betaincinv(died, lived + 1, ALPHA / 2)), float(high)
+
+
+def early_deaths(evidence: Evidence, make: MakeEnsemble, events: float) -> EarlyDeaths | None:
+    """From the ensemble's own runs or, where those are dear and few, from many short ones."""
+    if evidence.survivors and (measured := _in_short_runs(evidence, make, events)):
+        return measured
+    if evidence.dead is None:
+        return None
+    peaks = evidence.figures[PEAK]
+    most = peaks[evidence.died_early[: len(peaks)]].max(initial=0)
+    return EarlyDeaths(evidence.dead.runs, evidence.runs, most, evidence.dead.mean)
+
+
+def _in_short_runs(evidence: Evidence, make: MakeEnsemble, events: float) -> EarlyDeaths | None:
+    expectation, fates = evidence.expectation, evidence.fates
+    last_day = int((fates.ode[:, -1] >= _DECIDED_AT).argmax())
+    if not (last_day and _DECIDED_AT < fates.take_off[-1] < np.inf):
+        return None
+    scenario, engine = expectation.scenario.replace(days=last_day), evidence.ensemble.engine
+    rules = rules_of(scenario)
+    in_homes = any(rule.at_home is not None for rule in rules.transitions)
+    if engine == "abm" and not in_homes and not evidence.kept.in_force[:, :last_day].any():
+        engine = "gillespie"  # until homes act it is the same process, with no people to make
+    cost = run_cost(rules, engine, expectation.ode.fired[0, last_day].sum())
+    runs = min(_SHORT_RUNS, int(events * _SHARE_OF_BUDGET / cost))
+    if runs < 4 * evidence.runs:
+        return None
+    peaks: list[float] = []
+    example = None
+    for batch in make(scenario, engine).batches(runs):
+        dead = batch[fates.infected(batch.counts[:, -1].sum(axis=1)) == 0]
+        peaks += figures_of(rules, dead)[PEAK].tolist()
+        example = example or dead[:1]
+    if not example:
+        return None
+    curves = restarted(expectation, example, last_day)
+    is_for_good = not fates.infected(curves[-1, -1])
+    return EarlyDeaths(len(peaks), runs, max(peaks), curves, last_day) if is_for_good else None
