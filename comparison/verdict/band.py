@@ -125,8 +125,9 @@ class Band:
         moments, expectation = self._moments, self._expectation
         reach = np.maximum(moments.highest.max(axis=0) - moments.mean, expectation.peaks)
         reach = np.maximum(reach, np.maximum(expectation.jackpot, _LEAST_REACH))
-        if expectation.events > 0 and not moments.squares.any():
-            # Identical runs give no hint at all of what another might do.
+        are_identical = expectation.events > 0 and not moments.squares.any()
+        if are_identical or expectation.has_untried_switch:
+            # Nothing that has been seen gives any hint of what another run might do.
             reach = np.maximum(reach, expectation.population)
         return np.minimum(reach, np.maximum(0, expectation.most_people - moments.mean))
 

@@ -10,9 +10,11 @@ from numpy.typing import NDArray
 
 from deterministic.linear_noise import LinearNoise, linear_noise
 from deterministic.ode import solve
-from epirules.evaluation import Floats
+from epirules.evaluation import Floats, evaluate
+from epirules.flows import Regime
 from epirules.scenario import Scenario, rules_of
-from epirules.syntax import Apply, Expression, reads
+from epirules.syntax import Apply, Expression, reads, walk
+from epirules.trajectories import SWITCH_COLUMNS
 
 WHOLE_MAP = "all cities"
 
@@ -74,22 +76,40 @@ class Expectation:
         return 2 * self.population + max(gains.values())
 
     @cached_property
+    def has_untried_switch(self) -> bool:
+        """Whether the model has a threshold on the counts that its ODE never crosses."""
+        rules = self.rules
+        scope = Regime(rules).scope(np.arange(rules.days + 1.0)[:, None], self.ode.counts[0])
+        formulas = [*(rule.flow for rule in rules.transitions), *(s.term for s in rules.link_sums)]
+        tests = (node for formula in formulas for node in walk(formula) if _is_threshold(node))
+        starts = self.ode.switches[0, :, SWITCH_COLUMNS.index("starts")]
+        return any(np.ptp(evaluate(test, scope)) == 0 for test in tests) or any(
+            period.starts_when is not None and not times
+            for period, times in zip(rules.periods, starts, strict=True)
+        )
+
+    @cached_property
     def jackpot(self) -> Floats:
         """How large a run must be if rare runs carry the ODE's mean: the variance over the mean."""
         return np.nan_to_num(self.variance / np.maximum(self.curves, 1))
 
 
-def _is_linear(expression: Expression) -> bool:
-    def varies(part: Expression) -> bool:
-        return reads(part, "count", "total", "link_sum")
+def _varies(expression: Expression) -> bool:
+    return reads(expression, "count", "total", "link_sum")
 
+
+def _is_threshold(node: Expression) -> bool:
+    return isinstance(node, Apply) and node.operation in ("<", "<=", "==") and _varies(node)
+
+
+def _is_linear(expression: Expression) -> bool:
     match expression:
         case Apply("+" | "-" | "neg", terms):
             return all(map(_is_linear, terms))
         case Apply("*", factors):
-            return sum(map(varies, factors)) <= 1 and all(map(_is_linear, factors))
+            return sum(map(_varies, factors)) <= 1 and all(map(_is_linear, factors))
         case Apply("/", (above, below)):
-            return _is_linear(above) and not varies(below)
+            return _is_linear(above) and not _varies(below)
         case Apply():
-            return not varies(expression)
+            return not _varies(expression)
     return not reads(expression, "link_sum")

@@ -13,11 +13,12 @@ from comparison.arguments import chosen_seed, chosen_workers, whole
 from comparison.engines import LABELS, ODE, STOCHASTIC
 from comparison.ensemble import Ensemble, Progress
 from comparison.verdict import budget, figures
-from comparison.verdict.band import AGREES, DIFFERS, UNDECIDED, Band, Gap
+from comparison.verdict.band import AGREES, DIFFERS, UNDECIDED, Gap
 from comparison.verdict.causes import Cause, model_mismatch, unexplained
 from comparison.verdict.evidence import Evidence
 from comparison.verdict.expectation import Expectation
 from comparison.verdict.inquiry import Inquiry
+from comparison.verdict.looks import bands, decide
 from comparison.verdict.sentences import verdict_sentence
 from comparison.verdict.sizes import Sized, Sizes
 from epirules.errors import InputError, RateError, at, require_known
@@ -29,14 +30,12 @@ if TYPE_CHECKING:
 DEFAULT_ENGINES = ("gillespie", "abm")
 DEFAULT_TOLERANCE = 0.05
 
-# Runs can have many more events than the ODE expects, if it stays quiet and they do not.
-_OVERRUN = 2
 _RUNS_BEFORE_COMPILING = 4
 
 
 @dataclass(frozen=True, eq=False)
 class Finding:
-    """One engine's result. `remark` says what the `causes` leave unexplained."""
+    """One engine's result. `remark` says what is left unexplained, or what to do next."""
 
     evidence: Evidence
     gap: Gap
@@ -139,7 +138,7 @@ class Study:
         return [self.runs] if self.runs else budget.planned_looks(expectation, engine, self._events)
 
     def _finding(self, evidence: Evidence, looks: list[int]) -> Finding:
-        band, gap = judge(evidence, self.reference, looks, self._events)
+        band, gap = decide(bands(evidence, looks, self._events), self.reference)
         verdict = gap.verdict
         needed = band.runs_needed(self.reference) if verdict == UNDECIDED else None
         causes, remark, outside = [], "", self.outside
@@ -149,6 +148,10 @@ class Study:
             causes += Inquiry(self._ensemble, self._report, self._events).explain(evidence)
         if verdict == DIFFERS and not (outside and outside.departure):
             remark = unexplained(causes)
+        if verdict == UNDECIDED and self.runs is None:
+            remark = "The budget of events is spent. Ask for more with --runs" + (
+                "." if evidence.ensemble.engine == "tau" else ", or try --engines tau."
+            )
         name = outside.curve.name if outside else None
         sentence = verdict_sentence(evidence, gap, needed, name)
         return Finding(evidence, gap, verdict, needed, sentence, causes, remark)
@@ -159,19 +162,6 @@ class Study:
     def _report(self, what: str, done: int, total: int) -> None:
         if self.progress:
             self.progress(what, done, total)
-
-
-def judge(evidence: Evidence, reference: Any, looks: list[int], events: float) -> tuple[Band, Gap]:
-    """Add runs until the verdict is decided, or the last look has been taken."""
-    expectation, engine = evidence.expectation, evidence.ensemble.engine
-    for runs, following in zip(looks, [*looks[1:], 0], strict=True):
-        evidence.extend_to(runs)
-        band = Band(expectation, evidence.moments, len(looks))
-        gap = band.gap(reference)
-        cost = following * budget.run_cost(expectation.rules, engine, evidence.events / runs)
-        if gap.verdict != UNDECIDED or cost > _OVERRUN * events:
-            break
-    return band, gap
 
 
 def _chosen_engines(engines: Sequence[str] | None) -> tuple[str, ...]:

@@ -41,7 +41,7 @@ def describe(study: Study) -> Document:
 
 
 def explanation(finding: Finding) -> list[str]:
-    """A sentence for each cause, and one on what they leave."""
+    """A sentence for each cause, and any remark."""
     return [*(cause.sentence for cause in finding.causes), *filter(None, [finding.remark])]
 
 
@@ -52,9 +52,8 @@ def remarks(document: Document) -> list[str]:
     if document["against"] and not is_told:
         found.append(document["against"]["sentence"])
     if document["linear_noise_limit"]:
-        found.append(
-            f"The spread is compared only where linear noise applies. {document['linear_noise_limit']}"
-        )
+        limit = document["linear_noise_limit"]
+        found.append(f"The spread is compared only where linear noise applies. {limit}")
     if document["between_engines"]:
         found.append(document["between_engines"]["sentence"])
     return found
