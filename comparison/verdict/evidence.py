@@ -35,7 +35,7 @@ class Evidence:
         self.expectation = expectation
         self.ensemble = ensemble
         self.fates = Fates(expectation)
-        self.runs = 0
+        self.runs = self.wanted = 0
         self.events = 0.0
         self.died_early = np.zeros(0, dtype=bool)
         self.lost_in_a_city = np.zeros(0, dtype=bool)
@@ -48,6 +48,7 @@ class Evidence:
 
     def extend_to(self, runs: int) -> None:
         if runs > self.runs:
+            self.wanted = runs
             for batch in self.ensemble.batches(runs - self.runs, first=self.runs):
                 self._add(batch)
 

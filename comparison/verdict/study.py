@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -31,6 +31,7 @@ DEFAULT_ENGINES = ("gillespie", "abm")
 DEFAULT_TOLERANCE = 0.05
 
 _RUNS_BEFORE_COMPILING = 4
+_REPORT_SECONDS = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,16 +101,12 @@ class Study:
             for engine, following in zip(self.engines, [*self.engines[1:], None], strict=True):
                 try:
                     looks = self._looks(engine)
-                    self._report(f"Preparing {LABELS[engine]}", 0, 1)
-                    if engine in ready:
-                        ready[engine].result()
-                    ensemble = self._ensemble(self.expectation.scenario, engine)
+                    evidence = self._prepared(engine, ready.get(engine))
                 except InputError as error:
                     if engine not in optional or isinstance(error, RateError):
                         raise
                     self.skipped[engine] = str(error)
                     continue
-                evidence = Evidence(self.expectation, ensemble)
                 # Each worker's engine is made first, since that needs the compiler's lock.
                 evidence.extend_to(min(looks[0], _RUNS_BEFORE_COMPILING))
                 if following and self._can_afford(following):
@@ -118,7 +115,22 @@ class Study:
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
 
+    def _prepared(self, engine: str, compiling: Future[None] | None) -> Evidence:
+        while True:
+            self._report(f"Preparing {LABELS[engine]}", 0, 1)
+            if compiling is None or wait([compiling], _REPORT_SECONDS).done:
+                break
+
+        def report(what: str, done: int, total: int) -> None:
+            self._report(what, evidence.wanted - total + done, evidence.wanted)
+
+        scenario = self.expectation.scenario
+        ensemble = Ensemble(scenario, engine, self.seed, workers=self._workers, progress=report)
+        evidence = Evidence(self.expectation, ensemble)
+        return evidence
+
     def _compile(self, engine: str) -> None:
+        """Only for its effect on the cache. Any error comes again when the engine is run."""
         scenario = self.expectation.scenario
         Ensemble(scenario.replace(days=1), engine, self.seed, workers=1).runs(1)
 

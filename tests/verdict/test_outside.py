@@ -47,9 +47,9 @@ def solved(slopes=None, days=range(101)):
 
 
 PLANTED = {
-    "a rate 20% off": (sirs(gamma=0.12), "The equations for I, R first differ", 0),
-    "a dropped term": (sirs(waning=0), "The equations for S, R first differ", 0),
-    "a lockdown a week late": (sirs(start=17), "The equations for S, I first differ", 10),
+    "a rate 20% off": (sirs(gamma=0.12), "I, R", 0),
+    "a dropped term": (sirs(waning=0), "S, R", 1),
+    "a lockdown a week late": (sirs(start=17), "S, I", 10),
 }
 
 
@@ -63,7 +63,9 @@ def test_a_planted_error_is_found_on_the_day_that_it_passes_the_tolerance(expect
         departure = Outside(source, expectation).departure
         assert departure.day == pytest.approx(day, abs=1)
         assert departure.compartment == beyond.loc[departure.day].idxmax()
-    assert f"{equations} from the model on day {first_wrong}:" in Outside(slopes, expectation).sentence
+    assert (
+        f"for {equations} are not the model's, first on day {first_wrong}:" in Outside(slopes, expectation).sentence
+    )
 
 
 @pytest.mark.parametrize("error", PLANTED)
@@ -83,7 +85,7 @@ def test_the_right_equations_agree(model):
 def test_a_wrong_equation_is_named_even_if_its_effect_is_within_the_tolerance(expectation):
     outside = Outside(sirs(waning=0.0205), expectation)
     assert outside.departure is None
-    assert "for R first differs" in outside.sentence or "for S, R first" in outside.sentence
+    assert "The equations for S, R are not the model's" in outside.sentence
 
 
 @pytest.mark.parametrize("days", [None, range(0, 101, 7), np.arange(0.3, 60, 1.7), [55.5]])
@@ -166,6 +168,7 @@ def test_other_forms_of_the_same_table(expectation, change):
         (lambda t: pd.concat([t, t.assign(I=1.0)]), "its days repeat"),
         (lambda t: pd.concat([t.assign(run=0), t.assign(run=1)]), "it holds 2 runs"),
         (lambda t: t.to_numpy(), "Give a path, a DataFrame or a function"),
+        (lambda t: lambda t, y: y * np.nan, "cannot be solved past day 0"),
         (lambda t: lambda t, y: y[:2], "Return 3 slopes: S, I, R"),
     ],
 )
@@ -179,8 +182,7 @@ def test_what_cannot_be_read_is_refused_with_the_cause(expectation, change, mess
     [
         (lambda: solved(sirs(beta=0.3)).eval("day = day + 1").head(100), "count its days from 0"),
         (lambda: solved().eval("S = S * 5"), "It starts with 9,750 in S, and the model with 1,950"),
-        (lambda: lambda t, y: y**2, "cannot be solved past day 0"),
-        (lambda: lambda t, y: y * np.nan, "cannot be solved past day 0"),
+        (lambda: lambda t, y: 2 * y, "cannot be solved past day 3"),
     ],
 )
 def test_a_common_slip_is_named(expectation, source, hint):

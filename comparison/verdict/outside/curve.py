@@ -17,14 +17,14 @@ from epirules.rules import Rules
 class Curve:
     """Rows in order of time. `people[row, compartment]` is NaN for a compartment not given.
 
-    `remarks` are what was found while reading it that bears on the verdict.
+    `remark` is what was found while reading it that bears on the verdict.
     """
 
     name: str
     days: Floats
     places: Integers
     people: Floats
-    remarks: tuple[str, ...] = ()
+    remark: str = ""
 
 
 def ode_at(rules: Rules, days: Floats, places: Integers) -> Floats:

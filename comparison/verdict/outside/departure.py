@@ -73,7 +73,7 @@ class Outside:
             )
             if self._in_tolerances.max() > _DRIFT / 10:
                 opening += f" The largest difference is {most}."
-            return " ".join([opening, *curve.remarks])
+            return f"{opening} {curve.remark}".strip()
         where = f" in {found.city}" if len(expectation.places) > 1 else ""
         drift = f", after drifting since day {found.since:.4g}" if found.since < found.day else ""
         opening = (
@@ -81,7 +81,7 @@ class Outside:
             f"{found.compartment}{where} on day {found.day:.4g} ({number(found.theirs)} against "
             f"{number(found.ours)}){drift}. The difference reaches {most}."
         )
-        return " ".join([opening, *curve.remarks, *self._hints(found)])
+        return " ".join(filter(None, [opening, curve.remark, *self._hints(found)]))
 
     def _first_departure(self) -> Departure | None:
         curve, beyond = self.curve, self._in_tolerances

@@ -28,14 +28,18 @@ def curve_from_function(function: Callable[..., Any], expectation: Expectation) 
     """`y` holds the compartments in order, city after city."""
     name = getattr(function, "__name__", "function").strip("<>") + "()"
     equations = _Equations(function, name, expectation)
-    remarks = [equations.first_difference()]
-    counts = _solved(equations, expectation)
-    if len(counts) <= expectation.rules.days:
-        remarks.append(f"{name} cannot be solved past day {len(counts) - 1}.")
-    curves = by_place(counts)
+    curves = by_place(_solved(equations, expectation))
+    remark = equations.first_difference()
+    if len(curves) <= expectation.rules.days:
+        stop = f"{name} cannot be solved past day {len(curves) - 1}."
+        if (abs(curves - expectation.curves[: len(curves)]) <= expectation.allowed).all():
+            raise InputError(
+                f"{stop} {remark or 'Look for a division by zero, or a rate that flips to and fro.'}"
+            )
+        remark = f"{remark} {stop}".strip()
     days, places = np.indices(curves.shape[:2]).reshape(2, -1)
     people = curves.reshape(len(days), -1)
-    return Curve(name, days.astype(np.float64), places, people, tuple(filter(None, remarks)))
+    return Curve(name, days.astype(np.float64), places, people, remark)
 
 
 class _Equations:
@@ -80,11 +84,13 @@ class _Equations:
         if not wrong.any():
             return ""
         row, city, compartment = np.argwhere(wrong)[0].tolist()
-        names = [self._expectation.name(*each) for each in np.argwhere(wrong[row]).tolist()]
+        name = self._expectation.name
+        names = [name(*each) for each in np.argwhere(wrong.any(axis=0)).tolist()]
         return (
-            f"The equation{'s' if len(names) > 1 else ''} for {listed(names)} first "
-            f"differ{'' if len(names) > 1 else 's'} from the model on day {int(self._days[row])}: "
-            f"with {number(self._counts[row, city, compartment])} in {names[0]}, {self.name} gives "
+            f"The {'equations' if names[1:] else 'equation'} for {listed(names)} "
+            f"{'are' if names[1:] else 'is'} not the model's, first on day {int(self._days[row])}: "
+            f"with {number(self._counts[row, city, compartment])} in {name(city, compartment)}, "
+            f"{self.name} gives "
             f"{signed(theirs[row, city, compartment])} a day and the model "
             f"{signed(self._slopes[row, city, compartment])}."
         )
@@ -98,8 +104,7 @@ class _Equations:
         misfits, people = {}, self._expectation.scenario.population
         for self._unit in (1.0, max(1.0, people)):
             misfits[self._unit] = np.nansum(abs(self._their_slopes() - self._slopes))
-        is_far_off = misfits[1.0] > max(10 * misfits[self._unit], abs(self._slopes).sum())
-        if is_far_off:
+        if misfits[self._unit] < abs(self._slopes).sum() < misfits[1.0] / 3:
             note(f"{self.name}: its y was read as fractions of the {people:,} people.")
         else:
             self._unit = 1.0
