@@ -64,7 +64,8 @@ def test_a_planted_error_is_found_on_the_day_that_it_passes_the_tolerance(expect
         assert departure.day == pytest.approx(day, abs=1)
         assert departure.compartment == beyond.loc[departure.day].idxmax()
     assert (
-        f"for {equations} are not the model's, first on day {first_wrong}:" in Outside(slopes, expectation).sentence
+        f"for {equations} are not the model's, first on day {first_wrong}:"
+        in Outside(slopes, expectation).sentence
     )
 
 

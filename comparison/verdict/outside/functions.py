@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Callable
 from typing import Any
@@ -26,7 +27,8 @@ _STEPS_PER_DAY = 200
 
 def curve_from_function(function: Callable[..., Any], expectation: Expectation) -> Curve:
     """`y` holds the compartments in order, city after city."""
-    name = getattr(function, "__name__", "function").strip("<>") + "()"
+    named = function.func if isinstance(function, functools.partial) else function
+    name = getattr(named, "__name__", "function").strip("<>") + "()"
     equations = _Equations(function, name, expectation)
     curves = by_place(_solved(equations, expectation))
     remark = equations.first_difference()
@@ -34,7 +36,7 @@ def curve_from_function(function: Callable[..., Any], expectation: Expectation) 
         stop = f"{name} cannot be solved past day {len(curves) - 1}."
         if (abs(curves - expectation.curves[: len(curves)]) <= expectation.allowed).all():
             raise InputError(
-                f"{stop} {remark or 'Look for a division by zero, or a rate that flips to and fro.'}"
+                f"{stop} {remark or 'Look for a division by zero, or a rate that chatters.'}"
             )
         remark = f"{remark} {stop}".strip()
     days, places = np.indices(curves.shape[:2]).reshape(2, -1)
