@@ -106,7 +106,9 @@ class Timetable:
         starts = np.zeros(len(found), dtype=np.int64)
         instants = day, math.nextafter(day, math.inf)
         while True:
-            closing = found | self._holding(self._closings, instants, counts)
+            # What "t > 3" has just started must not end because 3 > 3 is false.
+            closing = self._holding(self._closings, instants[:1], counts) & (starts == 0)
+            closing |= found | self._holding(self._closings, instants[1:], counts)
             expired = np.fmin(self._ends, self._since + self._lengths) <= day
             if len(due := np.flatnonzero(self.in_force & (closing | expired))):
                 closed[due[0]], found[due[0]] = closing[due[0]], False

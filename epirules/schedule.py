@@ -2,7 +2,8 @@
 
 Every engine settles the schedule in one way. At an instant it lifts each period that is due to
 end, in order, then starts the first that is due to start, and repeats until nothing is due. A
-period starts in three steps: its parameters and closures, its moves, its assignments.
+period starts in three steps: its parameters and closures, its moves, its assignments. A condition
+is due if it holds now or at the next float; for a period that has just switched, only the latter.
 """
 
 from __future__ import annotations
