@@ -30,7 +30,7 @@ class AgentSimulator(CompiledEngine):
     name = "abm"
 
     def __init__(self, scenario: Scenario) -> None:
-        self.world = world = build_world(rules_of(scenario))
+        self.world = world = build_world(rules_of(scenario)).kept_apart()
         super().__init__(scenario)
         self._keep_bounds(keeps_journal=True)
         run = self.run

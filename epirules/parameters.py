@@ -23,6 +23,12 @@ class Parameters:
         self._cities = max(1, len(model.cities))
         self._formulas = self._formulas_by_city(model)
         self._order = self._dependency_order()
+        self._made_from_others = [
+            (index, {symbol.index for symbol in symbols(expression)}, set(cities))
+            for index in self._order
+            for expression, cities in self._formulas[index].items()
+            if not isinstance(expression, Number)
+        ]
         self.values = np.zeros((self._cities, len(names.parameters)))
         self.values = self.under({})
         self.values.flags.writeable = False
@@ -51,10 +57,9 @@ class Parameters:
     def followers(self, changed: set[int], city: int) -> set[int]:
         """`changed`, and every parameter made from one of them in this city."""
         found = set(changed)
-        for index in self._order:
-            for expression, cities in self._formulas[index].items():
-                if found & {symbol.index for symbol in symbols(expression)} and city in cities:
-                    found.add(index)
+        for index, inputs, cities in self._made_from_others:
+            if found & inputs and city in cities:
+                found.add(index)
         return found
 
     def _formulas_by_city(self, model: Definition) -> list[dict[Expression, list[int]]]:

@@ -29,7 +29,7 @@ class CompiledEngine:
 
     def __init__(self, scenario: Scenario) -> None:
         self.rules = rules = rules_of(scenario)
-        self.run = run = build_run(rules)
+        self.run = run = build_run(rules).kept_apart()
         run.varies_in_time = any(TIME in rules.inputs(flow) for flow in self._flows())
         if functions.numbered_conditions(rules):
             run.schedule.conditions = generated(functions.conditions(rules)).address

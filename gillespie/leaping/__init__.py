@@ -46,7 +46,7 @@ class LeapingSimulator(CompiledEngine):
             rises=np.zeros_like(run.levels),
             falls=np.zeros_like(run.levels),
             shares=np.zeros((len(rules.links.far), len(rules.link_sums))),
-        )
+        ).kept_apart()
         if run.cities == 1:
             leap.fire_directly = generated(one_city_loop(rules)).address
         run.engine, run.fire, run.opens_own_windows = leap.address, fire_step.address, True

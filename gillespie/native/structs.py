@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import operator
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, ClassVar, Self, get_args, get_origin, get_type_hints
 
 import numpy as np
 from llvmlite import ir
@@ -19,6 +19,9 @@ from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
 from numba.core.typing import templates
 from numba.extending import lower_builtin, models, register_model
 from numpy.typing import NDArray
+
+_CACHE_LINE = 128
+_SMALL_BYTES = 4096
 
 
 class _MatrixType(types.Type):
@@ -82,10 +85,19 @@ class Struct:
         cls._type = _StructType(f"{cls.__module__}.{cls.__name__}", fields)
 
     def __init__(self, **values: Any) -> None:
-        words = np.zeros(2 * len(self._type.fields), dtype=np.int64)
+        words = _apart(np.zeros(2 * len(self._type.fields), dtype=np.int64))
         vars(self).update(_words=words, address=words.ctypes.data)
         for name, value in values.items():
             setattr(self, name, value)
+
+    def kept_apart(self) -> Self:
+        """Move each small array, here and in the structs within, to cache lines of its own."""
+        for name in self._type.fields:
+            if isinstance(value := getattr(self, name), Struct):
+                value.kept_apart()
+            elif isinstance(value, np.ndarray):
+                setattr(self, name, _apart(value))
+        return self
 
     def __setattr__(self, name: str, value: Any) -> None:
         word, field = self._type.fields[name]
@@ -109,6 +121,17 @@ class Struct:
 
     # Assigned, not defined, so that a type checker still catches a misspelt field.
     vars()["__getattr__"] = _scalar
+
+
+def _apart(array: NDArray[Any]) -> NDArray[Any]:
+    """A small array on cache lines of its own, which no other thread's writes can slow down."""
+    if not 0 < array.nbytes <= _SMALL_BYTES:
+        return array
+    room = np.zeros(array.nbytes + 2 * _CACHE_LINE, dtype=np.uint8)
+    start = -room.ctypes.data % _CACHE_LINE
+    copy = room[start : start + array.nbytes].view(array.dtype).reshape(array.shape)
+    copy[...] = array
+    return copy
 
 
 def kernel_type(annotation: Any) -> Any:
