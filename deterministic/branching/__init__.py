@@ -1,0 +1,1 @@
+"""The branching approximation: so few are infected that each acts as though alone."""

@@ -1,0 +1,74 @@
+"""What becomes of a chain whose rates never change again."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse.csgraph import dijkstra
+
+from deterministic.master.chain import Chain
+from deterministic.master.factors import has_cycles, is_cheap_to_factor
+from deterministic.master.occupation import SMALLEST_RATE, Occupation
+from epirules.evaluation import Floats
+
+_SETTLED = 1e-8
+# The search for the quasi-stationary distribution may solve for this many states in all.
+_STATES_SOLVED_DIRECTLY, _STATES_SOLVED_ITERATIVELY = 2e7, 2e6
+
+
+@dataclass(frozen=True, eq=False)
+class LongRun:
+    """`mean_time` is infinite if the chain may never end, or is beyond the range of floats."""
+
+    mean_time: float
+    ends: Floats  # the chance of each
+    may_never_end: bool
+    recurs: bool  # whether it can return to a state, and so has an endemic one to speak of
+    prevented: Floats  # by cap: the events that it prevents in an average day
+    quasi_stationary: Floats | None  # by state
+    decay_rate: float | None  # the chance in a day of ending, from that distribution
+
+
+def long_run(chain: Chain, chances: Floats, later: Floats) -> LongRun:
+    """From `chances` by node. `later` are those of a later day, which show where it lingers."""
+    rates, _, gauges = chain.steady
+    count = len(chain.states)
+    ends = np.arange(count, chain.size)
+    can_end = np.isfinite(dijkstra(rates, indices=ends, unweighted=True, min_only=True))[:count]
+    live, stuck = np.flatnonzero(can_end), not can_end.all()
+    if not len(live):
+        return LongRun(math.inf, chances[count:], True, False, gauges[1:] @ later, None, None)
+    leaving = rates[:, live]
+    exits = leaving[np.setdiff1d(np.arange(chain.size), live)].sum(axis=0)
+    among, direct = leaving[live], is_cheap_to_factor(chain)
+    occupation = Occupation(among, exits, int(later[live].argmax()), direct=direct)
+    days = occupation.days(chances[live])
+    total = float(days.sum())
+    prevented = gauges[1:][:, live] @ days / max(total, 1.0)
+    endless = stuck or total * SMALLEST_RATE > 1e-20
+    lingering, decay_rate = None, None
+    if recurs := not stuck and has_cycles(among):
+        solves = (_STATES_SOLVED_DIRECTLY if direct else _STATES_SOLVED_ITERATIVELY) / count
+        lingering = _quasi_stationary(occupation, days, int(min(3 + solves, 2_000)))
+        decay_rate = None if lingering is None else float(lingering @ exits)
+    ended = chances[count:] + leaving[count:] @ days
+    mean_time = math.inf if endless else total
+    return LongRun(mean_time, ended, stuck, recurs, prevented, lingering, decay_rate)
+
+
+def _quasi_stationary(occupation: Occupation, days: Floats, solves: int) -> Floats | None:
+    """By inverse iteration: it is the start from which the days are shared out as it is."""
+    shares = abs(days) / abs(days).sum()
+    change = math.inf
+    for done in range(solves):
+        days = abs(occupation.days(shares))
+        before, shares = shares, days / days.sum()
+        last_change, change = change, abs(shares - before).sum()
+        if change < _SETTLED:
+            return shares
+        at_this_pace = change * min(change / last_change, 1.0) ** (solves - done)
+        if done > solves / 10 and at_this_pace > _SETTLED:
+            break
+    return None
