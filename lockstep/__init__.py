@@ -27,6 +27,14 @@ if TYPE_CHECKING:
     from epirules.errors import InputError, InputWarning, RateError
     from epirules.scenario import Scenario
     from lockstep.api.comparing import Comparison, Verdict, compare
+    from lockstep.api.extinction import (
+        CriticalSize,
+        Extinction,
+        ShortestLockdown,
+        critical_size,
+        extinction,
+        shortest_lockdown,
+    )
     from lockstep.api.loading import load, scenarios
     from lockstep.api.running import open, run
     from lockstep.api.sweeping import choose, sweep
@@ -41,7 +49,9 @@ __all__ = [
     "Choice",
     "City",
     "Comparison",
+    "CriticalSize",
     "Equilibrium",
+    "Extinction",
     "HomeKind",
     "Households",
     "InputError",
@@ -52,18 +62,22 @@ __all__ = [
     "RateError",
     "Runs",
     "Scenario",
+    "ShortestLockdown",
     "Summary",
     "Sweep",
     "Transition",
     "Verdict",
     "choose",
     "compare",
+    "critical_size",
     "equilibria",
+    "extinction",
     "load",
     "open",
     "r0",
     "run",
     "scenarios",
+    "shortest_lockdown",
     "sweep",
     "write_sbml",
 ]
@@ -76,6 +90,9 @@ _HOMES = {
     "epirules.errors": "InputError InputWarning RateError",
     "epirules.scenario": "Scenario",
     "lockstep.api.comparing": "Comparison Verdict compare",
+    "lockstep.api.extinction": (
+        "CriticalSize Extinction ShortestLockdown critical_size extinction shortest_lockdown"
+    ),
     "lockstep.api.loading": "load scenarios",
     "lockstep.api.running": "open run",
     "lockstep.api.sweeping": "choose sweep",

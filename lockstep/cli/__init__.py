@@ -12,7 +12,7 @@ import typer
 
 from epirules.errors import InputError, InputWarning
 from lockstep import __version__
-from lockstep.cli import catalogue, compare, run, sweep
+from lockstep.cli import catalogue, compare, extinction, run, sweep
 from lockstep.cli.interruption import answering_ctrl_c
 
 BAD_INPUT = 2
@@ -28,6 +28,7 @@ app.command("list")(catalogue.list_scenarios)
 app.command("show")(catalogue.show)
 app.command("run")(run.run)
 app.command("compare")(compare.compare)
+app.command("extinction")(extinction.extinction)
 app.command("sweep")(sweep.sweep)
 app.command("choose")(sweep.choose)
 
