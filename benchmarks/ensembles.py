@@ -50,7 +50,7 @@ def command(scenario: lockstep.Scenario, folder: Path, *options: str) -> list[st
 
 def workers(_: Path) -> None:
     for name, work in {
-        "100,000 people, 300 runs": partial(run, TOWN, runs=300),
+        "100,000 people, 1,000 runs": partial(run, TOWN, runs=1000),
         "200 people, 50,000 runs": partial(run, VILLAGE, runs=50_000),
         "200 people, 100,000 runs in summary": partial(run, VILLAGE, runs=100_000, summary=True),
     }.items():

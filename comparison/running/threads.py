@@ -15,8 +15,8 @@ from comparison.running.spans import cut
 from comparison.running.stores import Store
 from epirules.trajectories import Simulator, Trajectories
 
-SCRATCH_BYTES = 8 * 2**20
-_CHUNK_SECONDS = 0.02
+SCRATCH_BYTES = 16 * 2**20
+_CHUNK_SECONDS = 0.08
 
 # Two threads that import an engine at once can each be handed a half-made module.
 _preparing = threading.Lock()
