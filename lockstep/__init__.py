@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     )
     from epirules.errors import InputError, InputWarning, RateError
     from epirules.scenario import Scenario
+    from lockstep.api.auditing import Audit, audit
     from lockstep.api.comparing import Comparison, Verdict, compare
     from lockstep.api.extinction import (
         CriticalSize,
@@ -46,6 +47,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "About",
+    "Audit",
     "Choice",
     "City",
     "Comparison",
@@ -67,6 +69,7 @@ __all__ = [
     "Sweep",
     "Transition",
     "Verdict",
+    "audit",
     "choose",
     "compare",
     "critical_size",
@@ -89,6 +92,7 @@ _HOMES = {
     "epirules.definition": "About City HomeKind Households Link Lockdown Move Transition",
     "epirules.errors": "InputError InputWarning RateError",
     "epirules.scenario": "Scenario",
+    "lockstep.api.auditing": "Audit audit",
     "lockstep.api.comparing": "Comparison Verdict compare",
     "lockstep.api.extinction": (
         "CriticalSize Extinction ShortestLockdown critical_size extinction shortest_lockdown"

@@ -12,7 +12,7 @@ import typer
 
 from epirules.errors import InputError, InputWarning
 from lockstep import __version__
-from lockstep.cli import catalogue, compare, extinction, run, sweep
+from lockstep.cli import audit, catalogue, compare, extinction, run, sweep
 from lockstep.cli.interruption import answering_ctrl_c
 
 BAD_INPUT = 2
@@ -31,6 +31,7 @@ app.command("compare")(compare.compare)
 app.command("extinction")(extinction.extinction)
 app.command("sweep")(sweep.sweep)
 app.command("choose")(sweep.choose)
+app.command("audit")(audit.audit)
 
 
 def _print_version(wanted: bool) -> None:

@@ -56,10 +56,14 @@ def open_scenario(
 ) -> Scenario:
     from lockstep.api.loading import load
 
-    values = dict(map(_setting, settings or []))
+    values = values_set(settings)
     return load(
         source, days=days, population=population, cities=cities, commuting=commuting, values=values
     )
+
+
+def values_set(settings: list[str] | None) -> dict[str, float | str]:
+    return dict(map(_setting, settings or []))
 
 
 def check_plot_path(path: Path | None) -> None:

@@ -1,0 +1,316 @@
+"""Ndam (2020): isolation, and a lockdown that stops imported infections."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from comparison.audit import checks
+from comparison.audit.bench import Bench, Courses
+from comparison.audit.claims import Claim
+from comparison.audit.drawings import Drawing, Panel, labelled, line, line_on
+from comparison.audit.ndam_formulas import Formulas
+from comparison.audit.papers import Dossier, Paper
+from comparison.verdict.wording import number
+from deterministic.equilibria import Equilibrium
+from deterministic.reproduction import r0
+from epirules.evaluation import Floats
+from epirules.rules import ALL_INFECTED
+from epirules.scenario import Scenario
+
+STATED_RC = 0.47
+FIGURES = {2: "baseline", 3: "closed", 4: "strict", 5: "lax-closed", 6: "strict-closed"}
+
+# R0 is so near 1 in Figure 3 that its ODE outlasts the scenario's own days.
+_LONG_ENOUGH = 1_200
+
+
+def _figure(bench: Bench, figure: int) -> Courses:
+    scenario = bench.scenario(FIGURES[figure])
+    is_fading = figure in (3, 6)
+    return bench.run(scenario.replace(days=_LONG_ENOUGH) if is_fading else scenario)
+
+
+def _left(bench: Bench, figure: int) -> Floats:
+    """Infected and isolated, on the scenario's own last day."""
+    return _figure(bench, figure).people(ALL_INFECTED)[:, bench.scenario(FIGURES[figure]).days]
+
+
+def _last_case_days(courses: Courses) -> Floats:
+    """The first day with under one person infected or isolated; NaN if there is none."""
+    gone = courses.people(ALL_INFECTED) < 1
+    return np.where(gone.any(axis=1), gone.argmax(axis=1), np.nan)
+
+
+def _endemic(bench: Bench, scenario: Scenario) -> list[Equilibrium]:
+    return [each for each in bench.equilibria(scenario) if each.endemic]
+
+
+def _stable(bench: Bench, scenario: Scenario, *, endemic: bool) -> int:
+    return sum(e.endemic == endemic and e.stability == "stable" for e in bench.equilibria(scenario))
+
+
+def _baseline_at(bench: Bench, reproduction: float) -> Scenario:
+    """The baseline with the beta that gives this R0."""
+    beta = reproduction / Formulas(bench.scenario("baseline")).k
+    return bench.scenario("baseline", beta=float(np.nan_to_num(beta, posinf=0)))
+
+
+def _reproduction(bench: Bench) -> Claim:
+    scenarios = {name: bench.scenario(name) for name in ("closed", "strict-closed", "lax-closed")}
+    return Claim(
+        "r0",
+        "Equation 3",
+        "The formula is the next-generation R0.",
+        [checks.equal(f"R0, {name}", Formulas(s).r0, r0(s)) for name, s in scenarios.items()],
+    )
+
+
+def _threshold(bench: Bench) -> Claim:
+    found = []
+    for name in ("closed", "strict-closed", "lax-closed"):
+        scenario = bench.scenario(name)
+        reproduction = Formulas(scenario).r0
+        for kind, endemic in (("disease-free", False), ("endemic", True)):
+            what = f"stable {kind} equilibria at R0 {number(reproduction)}"
+            expected = int((reproduction > 1) == endemic)
+            found.append(checks.count(what, expected, _stable(bench, scenario, endemic=endemic)))
+    return Claim(
+        "threshold-closed",
+        "Theorem 1 and the abstract",
+        "With no imports, the disease-free equilibrium is stable for R0 < 1 and the endemic one "
+        "for R0 > 1.",
+        found,
+    )
+
+
+def _threshold_with_imports(bench: Bench) -> Claim:
+    scenarios = {name: bench.scenario(name) for name in ("baseline", "strict")}
+    return Claim(
+        "threshold-imports",
+        "Theorem 1",
+        "With Table I's imports too, the disease-free equilibrium is stable for R0 < 1.",
+        [
+            checks.count(
+                f"stable disease-free equilibria at R0 {number(Formulas(each).r0)}, {name}",
+                int(Formulas(each).r0 < 1),
+                _stable(bench, each, endemic=False),
+            )
+            for name, each in scenarios.items()
+        ],
+        "With nobody infected, dI/dt is eta, so such an equilibrium needs eta = 0.",
+    )
+
+
+def _feasible_region(bench: Bench) -> Claim:
+    ode = bench.solve(bench.scenario("baseline"))
+    formulas = Formulas(ode.scenario)
+    bound = formulas.unit * formulas.Lambda / formulas.alpha
+    most = ode.counts[0].sum(axis=(1, 2)).max()
+    return Claim(
+        "feasible-region",
+        "Section II",
+        "The population stays within Lambda / alpha.",
+        [checks.between("largest population, baseline", (bound,), most, 0, np.ceil(bound + 0.5))],
+        "Imports add people too, so the bound that follows from the equations is "
+        f"(Lambda + eta) / alpha = {number(bound * formulas.b)}.",
+    )
+
+
+def _quadratic(bench: Bench) -> Claim:
+    scenario = bench.scenario("baseline")
+    formulas = Formulas(scenario)
+    low, high = formulas.roots(formulas.r0)
+    infected = next((each.people["I"] for each in _endemic(bench, scenario)), np.nan)
+    return Claim(
+        "equation-4",
+        "Equation 4",
+        "The infected at an endemic equilibrium are a root of the quadratic.",
+        [checks.near("the larger root and I at equilibrium, baseline", high, infected, 0.01)],
+        f"The other root is {number(low)}. Worked out from system 1, the quadratic has alpha R0 "
+        "wherever the paper has R0, and its larger root is then "
+        f"{number(formulas.roots(formulas.alpha * formulas.r0)[1])}.",
+    )
+
+
+def _two_equilibria(bench: Bench) -> Claim:
+    baseline = bench.scenario("baseline")
+    formulas = Formulas(baseline)
+    in_case_iii = _baseline_at(bench, formulas.alpha / formulas.b / 2)
+    return Claim(
+        "two-equilibria",
+        "Theorem 2 and Section V",
+        "There are none, one or two endemic equilibria as Theorem 2 says, so that a backward "
+        "bifurcation may occur.",
+        [
+            checks.count(
+                f"endemic equilibria {where}, at R0 {number(Formulas(each).r0)}",
+                Formulas(each).endemic_equilibria,
+                len(_endemic(bench, each)),
+            )
+            for where, each in (("at the baseline", baseline), ("in case (iii)", in_case_iii))
+        ],
+        "The theorem follows from equation 4 as printed.",
+    )
+
+
+def _critical_number(bench: Bench) -> Claim:
+    ours = Formulas(bench.scenario("baseline")).rc
+    return Claim(
+        "rc",
+        "Equation 8",
+        f"At Table I's values the formula gives Rc = {STATED_RC}.",
+        [checks.rounds_to("Rc", STATED_RC, ours, decimals=2)],
+    )
+
+
+def _control(bench: Bench) -> Claim:
+    scenario = _baseline_at(bench, STATED_RC / 2)
+    left = bench.run(scenario).last(ALL_INFECTED)
+    what = f"infected and isolated at the end, at R0 {number(STATED_RC / 2)}"
+    return Claim(
+        "control-below-rc",
+        "After equation 8",
+        "The disease can be controlled when R0 < Rc.",
+        [checks.below(what, "controlled", left, 1)],
+        "We lower beta, keep the imports from which Rc is worked out, and read control as an end "
+        "to the disease. With no imports, R0 < 1 is enough.",
+    )
+
+
+def _persists_with_imports(bench: Bench) -> Claim:
+    return Claim(
+        "figure-2",
+        "Figure 2",
+        "Isolation without a total lockdown does not end the disease.",
+        [checks.at_least("infected and isolated at the end", "some", _left(bench, 2), 1)],
+    )
+
+
+def _eradicated(bench: Bench) -> Claim:
+    courses = _figure(bench, 3)
+    days = _last_case_days(courses)
+    what = f"infected and isolated on day {_LONG_ENOUGH:,}"
+    median = np.median(np.nan_to_num(days[1:], nan=np.inf))
+    return Claim(
+        "figure-3",
+        "Figure 3",
+        "A total lockdown with moderate isolation ends the disease.",
+        [checks.below(what, "none", courses.last(ALL_INFECTED), 1)],
+        f"The ODE falls below one person on day {number(days[0])}, and the median run loses its "
+        f"last case on day {number(median)}."
+        if np.isfinite([days[0], median]).all()
+        else "",
+    )
+
+
+def _strict_isolation(bench: Bench) -> Claim:
+    moderate, strict = (_figure(bench, figure).last("I") for figure in (2, 4))
+    return Claim(
+        "figure-4",
+        "Figure 4",
+        "Strict isolation without a total lockdown lowers the disease, but does not end it.",
+        [
+            checks.falling("infected at the end, Figures 2 and 4", "falling", moderate, strict),
+            checks.at_least("infected and isolated at the end", "some", _left(bench, 4), 1),
+        ],
+    )
+
+
+def _lax_isolation(bench: Bench) -> Claim:
+    courses = _figure(bench, 5)
+    return Claim(
+        "figure-5",
+        "Figure 5",
+        "Under a total lockdown with lax isolation, cases decline considerably but persist.",
+        [
+            checks.below(
+                "infected at the end, as a share of their peak",
+                "a considerable decline",
+                courses.last("I") / courses.peak("I"),
+                0.75,
+            ),
+            checks.at_least("infected and isolated at the end", "some", _left(bench, 5), 1),
+        ],
+    )
+
+
+def _both_together(bench: Bench) -> Claim:
+    # A disease that outlasts the runs is counted as ending just after them.
+    days = [np.nan_to_num(_last_case_days(_figure(bench, f)), nan=_LONG_ENOUGH + 1) for f in (3, 6)]
+    return Claim(
+        "figure-6",
+        "Figure 6",
+        "A total lockdown with strict isolation ends the disease soonest.",
+        [checks.falling("day of the last case, Figures 3 and 6", "falling", *days)],
+    )
+
+
+def _lockdown_beats_isolation(bench: Bench) -> Claim:
+    return Claim(
+        "lockdown-beats-isolation",
+        "Abstract and Section V",
+        "Lockdown does more against the disease than isolation.",
+        [
+            checks.falling(
+                f"infected and isolated at the end, Figures 4 and {figure}",
+                "falling",
+                _left(bench, 4),
+                _left(bench, figure),
+            )
+            for figure in (3, 5)
+        ],
+    )
+
+
+def _figures(bench: Bench) -> Drawing:
+    panels = []
+    for figure, name in FIGURES.items():
+        courses, days = _figure(bench, figure), range(bench.scenario(name).days + 1)
+        scenario = courses.scenario
+        lines = [
+            line_on(days, labelled(scenario, of), courses.people(of))
+            for of in scenario.compartments
+        ]
+        panels.append(Panel(f"Figure {figure}: {name}", lines))
+    tails = [line(f"I + Q, Figure {f}", _figure(bench, f).people(ALL_INFECTED)) for f in (3, 6)]
+    panels.append(Panel("Figures 3 and 6, log scale", tails, log=True, levels={"One person": 1}))
+    return Drawing(
+        "figures-2-6",
+        "Figures 2 to 6: isolation and lockdown",
+        "The initial state and the time span are ours. On the log scale, a run with nobody "
+        "infected drops out of sight.",
+        panels,
+        columns=3,
+    )
+
+
+PAPER = Paper(
+    "ndam",
+    "Ndam (2020)",
+    "The paper gives no initial state, time span or unit of population, so those are ours. Its "
+    "total lockdown means that no infections are imported.",
+    [
+        Dossier(
+            "isolation",
+            "gillespie",
+            [
+                _reproduction,
+                _threshold,
+                _threshold_with_imports,
+                _feasible_region,
+                _quadratic,
+                _two_equilibria,
+                _critical_number,
+                _control,
+                _persists_with_imports,
+                _eradicated,
+                _strict_isolation,
+                _lax_isolation,
+                _both_together,
+                _lockdown_beats_isolation,
+            ],
+            [_figures],
+            resized=True,
+        )
+    ],
+)
