@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from comparison.audit import ibarra_vega, ndam, ohajunwa, poster, ripper
 from comparison.audit.bench import Bench, Settings
-from comparison.audit.claims import Finding
+from comparison.audit.claims import Claim, Finding
 from comparison.audit.drawings import Drawing
 from comparison.audit.papers import Dossier, Paper
 from comparison.ensemble import Progress
@@ -46,7 +46,8 @@ def review(subject: str | None, settings: Settings, progress: Progress | None) -
         result = reviews.setdefault(paper.name, Review(paper))
         bench = Bench(dossier.model, dossier.engine, settings)
         result.scenarios.append(bench.scenario(_first_scenario(dossier.model)))
-        for work in (*dossier.claims, *dossier.drawings):
+        works: list[Callable[[Bench], Claim | Drawing]] = [*dossier.claims, *dossier.drawings]
+        for work in works:
             if progress:
                 progress(f"Auditing {dossier.model}", done, total)
             bench.fitted.clear()

@@ -10,7 +10,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from comparison.verdict.wording import number, percent
 from epirules.evaluation import Floats
@@ -24,7 +24,7 @@ _SOLVER_ERROR = 1e-6
 
 @dataclass(frozen=True)
 class Support:
-    """The criterion is met in `held` of `runs` runs. The share's 95% interval is `low` to `high`."""
+    """A criterion `held` in so many `runs`. The share's 95% interval is `low` to `high`."""
 
     held: int
     runs: int
@@ -97,6 +97,10 @@ def at_least(what: str, paper: Stated, ours: Figure, limit: float) -> Check:
     return _check(what, paper, [ours], f"{number(limit)} or more", np.greater_equal(ours, limit))
 
 
+def at_most(what: str, paper: float, ours: float) -> Check:
+    return _check(what, (paper,), [ours], "no more", ours <= paper * (1 + _SOLVER_ERROR))
+
+
 def between(what: str, paper: Stated, ours: Figure, low: float, high: float) -> Check:
     met = np.greater_equal(ours, low) & np.less_equal(ours, high)
     return _check(what, paper, [ours], f"from {number(low)} to {number(high)}", met)
@@ -122,9 +126,7 @@ def _steps(figures: tuple[Figure, ...]) -> Floats:
     return np.diff(stacked, axis=0) / np.where(sizes > 0, sizes, 1.0)
 
 
-def _check(
-    what: str, paper: Stated, ours: list[Figure], criterion: str, met: bool | NDArray[np.bool_]
-) -> Check:
+def _check(what: str, paper: Stated, ours: list[Figure], criterion: str, met: ArrayLike) -> Check:
     in_ode, in_runs = np.split(np.atleast_1d(met), [1])
     figures = tuple(float(np.atleast_1d(each)[0]) for each in ours)
     support = Support.of(in_runs) if len(in_runs) else None

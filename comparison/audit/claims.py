@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from comparison.audit.checks import Check
 from comparison.engines import LABELS
+from comparison.verdict.wording import number
 from epirules.errors import listed
 
 REPRODUCED = "reproduced"
@@ -59,26 +60,28 @@ class Finding:
     @property
     def reason(self) -> str:
         """The mark's grounds, in a sentence or two."""
-        checks = self.claim.checks
-        missed = sum(not check.met for check in checks)
-        runs = [check.support for check in checks if check.support]
-        refuted, engine = sum(each.refutes for each in runs), LABELS[self.engine]
-        said = [f"{_some(missed or len(checks), len(checks))} {'missed' if missed else 'met'}."]
-        if refuted and not missed:
-            said.append(f"{_some(refuted, len(checks))} missed in most runs ({engine}).")
-        elif runs and not missed:
-            agree = all(each.confirms for each in runs)
-            said.append(
-                f"Most runs ({engine}) agree."
-                if agree
-                else f"The runs ({engine}) leave open whether most agree."
-            )
-        if self.fitted:
-            said.append(f"Fitted values are used: {listed(self.fitted)}.")
-        return " ".join(said)
+        checks, runs = self.claim.checks, f"runs ({LABELS[self.engine]})"
+        supports = [check.support for check in checks if check.support]
+        if missed := sum(not check.met for check in checks):
+            said = f"The ODE misses {_some(missed, len(checks))}."
+        else:
+            said = f"The ODE meets {_some(len(checks), len(checks))}."
+            if refuted := sum(each.refutes for each in supports):
+                said += f" Most {runs} miss {_some(refuted, len(checks))}."
+            elif not all(each.confirms for each in supports):
+                said += f" The {runs} leave open whether most agree."
+            elif supports:
+                said += f" Most {runs} agree."
+        return f"{said} Fitted values are used: {listed(self.fitted)}." if self.fitted else said
+
+
+def in_turn(figures: Iterable[float]) -> str:
+    """Two or more figures as they stand in a sentence."""
+    *first, last = map(number, figures)
+    return f"{', '.join(first)} and {last}"
 
 
 def _some(part: int, whole: int) -> str:
-    if part == whole:
-        return "The criterion is" if whole == 1 else "Every criterion is"
-    return f"{part} of {whole} criteria {'is' if part == 1 else 'are'}"
+    if part < whole:
+        return f"{part} of the {whole} criteria"
+    return "the criterion" if whole == 1 else "every criterion"

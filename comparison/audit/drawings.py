@@ -26,7 +26,10 @@ class Line:
 
 @dataclass(frozen=True)
 class Panel:
-    """`levels` are labelled heights to rule across. `top` cuts off what would dwarf the rest."""
+    """`levels` are labelled heights to rule across.
+
+    `log_from` is the foot of a logarithmic scale. `top` cuts off what would dwarf the rest.
+    """
 
     title: str
     lines: Sequence[Line]
@@ -35,7 +38,7 @@ class Panel:
     y_label: str = "People"
     lockdowns: Sequence[tuple[float, float]] = ()
     levels: Mapping[str, float] = field(default_factory=dict)
-    log: bool = False
+    log_from: float | None = None
     top: float | None = None
 
 

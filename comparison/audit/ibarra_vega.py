@@ -9,12 +9,12 @@ import numpy as np
 from comparison.audit import checks
 from comparison.audit.bench import Bench, Courses, lockdown_days, values_of
 from comparison.audit.claims import Claim
-from comparison.audit.drawings import Drawing, Panel, labelled, line, spans
+from comparison.audit.drawings import Drawing, Panel, labelled, line
 from comparison.audit.papers import Dossier, Paper
 from comparison.verdict.wording import number
 from deterministic.reproduction import r0
 from epirules.evaluation import Floats
-from epirules.scenario import Scenario
+from epirules.scenario import Scenario, rules_of
 
 STATED_R0 = 2.5
 RECOMMENDED_CONTACTS = 0.4
@@ -90,6 +90,7 @@ def _fewer_infected(bench: Bench) -> Claim:
 def _fewer_deaths(bench: Bench) -> Claim:
     none, plans = _outbreaks(bench, bench.scenario("none")), _plans(bench)
     final = [_to_the_end(bench, each.scenario).last("D")[0] for each in plans.values()]
+    unchecked = _to_the_end(bench, none.scenario).last("D")[0]
     return Claim(
         "fewer-deaths",
         "Figure 4 and Section 1",
@@ -99,7 +100,7 @@ def _fewer_deaths(bench: Bench) -> Claim:
             for plan, each in plans.items()
         ],
         f"The paper stops on day {none.scenario.days}. By day {_WHOLE_EPIDEMIC} the deaths are "
-        f"{_by_plan(final)}, and {number(_to_the_end(bench, none.scenario).last('D')[0])} with none.",
+        f"{_by_plan(final)}, and {number(unchecked)} with no lockdown.",
     )
 
 
@@ -201,7 +202,9 @@ def _figures_3_and_4(bench: Bench) -> Drawing:
         Panel(
             f"{plan}, {_PLANS[plan]}: {what}",
             [line("No lockdown", none.people(of)), line(f"Plan {plan}", each.people(of))],
-            lockdowns=spans(each.scenario),
+            lockdowns=[
+                (p.start, p.end) for p in rules_of(each.scenario).periods if p.name == "full"
+            ],
             levels=levels,
         )
         for of, what, levels in (("I", "infected", {"Beds full": beds / share}), ("D", "dead", {}))
@@ -210,8 +213,8 @@ def _figures_3_and_4(bench: Bench) -> Drawing:
     return Drawing(
         "figures-3-4",
         "Figures 3 and 4: the three plans",
-        "Runs that died out early are left out. Full and smart lockdowns are shaded alike, and "
-        "half of all contacts stay cut after the last.",
+        "Runs that died out early are left out. Full lockdowns are shaded. Between and after "
+        "them, contacts stay at 40% or 50% of their usual level.",
         panels,
         columns=3,
     )

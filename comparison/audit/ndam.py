@@ -21,7 +21,8 @@ STATED_RC = 0.47
 FIGURES = {2: "baseline", 3: "closed", 4: "strict", 5: "lax-closed", 6: "strict-closed"}
 
 # R0 is so near 1 in Figure 3 that its ODE outlasts the scenario's own days.
-_LONG_ENOUGH = 1_200
+_LONG_ENOUGH = 1_500
+_GONE = 1e-3  # of the paper's unit: one person, unless the population is changed
 
 
 def _figure(bench: Bench, figure: int) -> Courses:
@@ -35,9 +36,13 @@ def _left(bench: Bench, figure: int) -> Floats:
     return _figure(bench, figure).people(ALL_INFECTED)[:, bench.scenario(FIGURES[figure]).days]
 
 
+def _gone(scenario: Scenario) -> float:
+    return float(_GONE * Formulas(scenario).unit)
+
+
 def _last_case_days(courses: Courses) -> Floats:
-    """The first day with under one person infected or isolated; NaN if there is none."""
-    gone = courses.people(ALL_INFECTED) < 1
+    """The first day on which the infected and isolated are gone; NaN if there is none."""
+    gone = courses.people(ALL_INFECTED) < _gone(courses.scenario)
     return np.where(gone.any(axis=1), gone.argmax(axis=1), np.nan)
 
 
@@ -110,7 +115,7 @@ def _feasible_region(bench: Bench) -> Claim:
         "feasible-region",
         "Section II",
         "The population stays within Lambda / alpha.",
-        [checks.between("largest population, baseline", (bound,), most, 0, np.ceil(bound + 0.5))],
+        [checks.at_most("largest population, baseline", bound, most)],
         "Imports add people too, so the bound that follows from the equations is "
         f"(Lambda + eta) / alpha = {number(bound * formulas.b)}.",
     )
@@ -171,7 +176,7 @@ def _control(bench: Bench) -> Claim:
         "control-below-rc",
         "After equation 8",
         "The disease can be controlled when R0 < Rc.",
-        [checks.below(what, "controlled", left, 1)],
+        [checks.below(what, "controlled", left, _gone(scenario))],
         "We lower beta, keep the imports from which Rc is worked out, and read control as an end "
         "to the disease. With no imports, R0 < 1 is enough.",
     )
@@ -195,9 +200,9 @@ def _eradicated(bench: Bench) -> Claim:
         "figure-3",
         "Figure 3",
         "A total lockdown with moderate isolation ends the disease.",
-        [checks.below(what, "none", courses.last(ALL_INFECTED), 1)],
-        f"The ODE falls below one person on day {number(days[0])}, and the median run loses its "
-        f"last case on day {number(median)}."
+        [checks.below(what, "none", courses.last(ALL_INFECTED), _gone(courses.scenario))],
+        f"The ODE falls that low on day {number(days[0])}, and the median run on day "
+        f"{number(median)}."
         if np.isfinite([days[0], median]).all()
         else "",
     )
@@ -241,7 +246,7 @@ def _both_together(bench: Bench) -> Claim:
         "figure-6",
         "Figure 6",
         "A total lockdown with strict isolation ends the disease soonest.",
-        [checks.falling("day of the last case, Figures 3 and 6", "falling", *days)],
+        [checks.falling("day on which it ends, Figures 3 and 6", "falling", *days)],
     )
 
 
@@ -273,7 +278,7 @@ def _figures(bench: Bench) -> Drawing:
         ]
         panels.append(Panel(f"Figure {figure}: {name}", lines))
     tails = [line(f"I + Q, Figure {f}", _figure(bench, f).people(ALL_INFECTED)) for f in (3, 6)]
-    panels.append(Panel("Figures 3 and 6, log scale", tails, log=True, levels={"One person": 1}))
+    panels.append(Panel("Figures 3 and 6, log scale", tails, log_from=0.1))
     return Drawing(
         "figures-2-6",
         "Figures 2 to 6: isolation and lockdown",

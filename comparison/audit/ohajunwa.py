@@ -6,10 +6,13 @@ import numpy as np
 
 from comparison.audit import checks, ohajunwa_coupled
 from comparison.audit.bench import Bench, Courses, lockdown_days, values_of
-from comparison.audit.claims import Claim
+from comparison.audit.claims import Claim, in_turn
 from comparison.audit.drawings import Drawing, Panel, labelled, line, line_on, spans
 from comparison.audit.papers import Dossier, Paper
+from comparison.measures import entered
 from comparison.verdict.wording import number, percent, span
+from deterministic.ode import solve
+from epirules.scenario import rules_of
 
 TABLE_4 = {
     "one": {"infectious": 228_000, "A": 135_000, "V": 314_000},
@@ -110,6 +113,10 @@ def _printed_rho(bench: Bench) -> Claim:
 
 def _less_violence(bench: Bench) -> Claim:
     plans = _outbreaks(bench)
+    scenarios = [each.scenario for each in plans.values()]
+    confined = [sum(end - start for start, end in spans(each)) for each in scenarios]
+    victims = [entered(rules_of(each), solve(each), "V")[0] for each in scenarios]
+    victim_days = [each.people("V")[0].sum() for each in plans.values()]
     return Claim(
         "less-violence",
         "Abstract, Table 4 and Section 5",
@@ -122,12 +129,9 @@ def _less_violence(bench: Bench) -> Claim:
             )
             for of in ("V", "A")
         ],
-        "The plans confine people for "
-        + ", ".join(
-            number(sum(end - start for start, end in spans(each.scenario)))
-            for each in plans.values()
-        )
-        + " days in all, and every lift empties A and V, so the peaks count one lockdown each.",
+        f"The plans confine people for {in_turn(confined)} days. Every lift empties A and V, so a "
+        f"peak counts one lockdown. Over all of them, someone becomes a victim {in_turn(victims)} "
+        f"times, and victims spend {in_turn(victim_days)} days in V.",
     )
 
 
@@ -169,7 +173,7 @@ def _more_infection(bench: Bench) -> Claim:
 
 def _more_deaths(bench: Bench) -> Claim:
     plans = _outbreaks(bench).values()
-    at_the_lift = ", ".join(number(each.people("D")[0, WINDOW[1]]) for each in plans)
+    at_the_lift = in_turn(each.people("D")[0, WINDOW[1]] for each in plans)
     return Claim(
         "more-deaths",
         "Section 4",
@@ -188,7 +192,7 @@ def _outbreaks(bench: Bench) -> dict[str, Courses]:
 
 
 def _figure_4(bench: Bench) -> Drawing:
-    panels, days = [], range(WINDOW[0] - 5, WINDOW[1] + 6)
+    panels, days = [], range(WINDOW[0] - 25, WINDOW[1] + 6)
     for name, each in _outbreaks(bench).items():
         scenario, plan, row = each.scenario, _LOCKDOWNS[name].capitalize(), TABLE_4[name]
         homes = [line_on(days, labelled(scenario, of), each.people(of)) for of in ("S2", "A", "V")]

@@ -6,7 +6,7 @@ import numpy as np
 
 from comparison.audit import checks
 from comparison.audit.bench import Bench, Courses, lockdown_days, values_of
-from comparison.audit.claims import Claim
+from comparison.audit.claims import Claim, in_turn
 from comparison.audit.drawings import Drawing, Panel, labelled, line, line_on
 from comparison.audit.papers import Dossier
 from comparison.verdict.wording import number
@@ -19,6 +19,7 @@ _THEOREM_INDICES = (0.01, 0.1, 1)
 _LENGTHS = {"high": "long", "short": "short"}
 # Equation 3.1 puts the moves between EC and VE among the new infections.
 _PAPERS_INFECTIONS = ("SC->EC", "VS->VE", "EC->VE", "VE->EC")
+_STATES = ("Susceptible", "Exposed", "Infectious", "Recovered")
 _UNCHANGED = 0.05
 
 
@@ -49,8 +50,8 @@ def _confined(bench: Bench, name: str, **values: float) -> Courses:
 
 def _sensitivity(bench: Bench) -> Claim:
     low, high = _confined(bench, "low"), _confined(bench, "high")
-    indices = " and ".join(number(values_of(each.scenario, "alpha_V")[0]) for each in (low, high))
-    together = " and ".join(number(each.peak("infectious")[0]) for each in (low, high))
+    indices = in_turn(values_of(each.scenario, "alpha_V")[0] for each in (low, high))
+    together = in_turn(each.peak("infectious")[0] for each in (low, high))
     return Claim(
         "figure-5",
         "Figure 5 and Section 5",
@@ -176,7 +177,8 @@ def _surface(bench: Bench) -> Claim:
                 "at alpha_V 0.01, 0.1 and 1", "falling", *along("alpha_V", _THEOREM_INDICES)
             ),
         ],
-        f"At the same alpha_V the standard R0 is {', '.join(f'{each:.3f}' for each in standard)}.",
+        f"At the same alpha_V the standard R0 is {in_turn(standard)}. The moves counted as "
+        "infections draw the formula towards 1, from above or from below.",
     )
 
 
@@ -189,11 +191,7 @@ def _figure_5(bench: Bench) -> Drawing:
             values_of(courses.scenario, "alpha_V"),
         )
         for who, compartments in (("not victims", "SC EC IC RC"), ("victims", "VS VE VI VR")):
-            states = zip(
-                ("Susceptible", "Exposed", "Infectious", "Recovered"),
-                compartments.split(),
-                strict=True,
-            )
+            states = zip(_STATES, compartments.split(), strict=True)
             lines = [line_on(days, label, courses.people(of)) for label, of in states]
             panels.append(Panel(f"alpha_V = {number(index)}: {who}", lines))
     caption = "Runs that died out early are left out."

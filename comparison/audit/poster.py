@@ -94,11 +94,11 @@ def _unique(bench: Bench) -> Claim:
         found.append(checks.count(what, int(is_unstable(scenario)), len(stable)))
     return Claim(
         "equilibrium",
-        "Lemma 1 and Theorem 2",
+        "Lemma 1",
         "There is one endemic equilibrium exactly when Theorem 1 holds, whatever the lockdown.",
         found,
         "A lockdown also allows unstable equilibria at which one area is free of the disease. "
-        "The stability checked here is local; Theorem 2's is global.",
+        "The stability checked here is local. Theorem 2's global stability is not audited.",
     )
 
 
@@ -179,7 +179,7 @@ def _denser_area(bench: Bench) -> Claim:
     return Claim(
         "close-the-denser-area",
         "Conclusion 3",
-        "Of the weak lockdowns, the better one stops visits from the more populous area.",
+        "Of the weak lockdowns, the better one stops visits from the denser, central area.",
         [
             checks.rising(
                 "size, stopping visits from the central area and from the peripheral",
@@ -189,8 +189,8 @@ def _denser_area(bench: Bench) -> Claim:
             )
         ],
         "The populations are ours, with the central area the larger. At the same R_1 and R_2, "
-        f"stopping its visits is the better choice while N_1/N_2 is below {number(added_2 / added_1)}. "
-        "Equal populations are not the turning point unless the two areas are otherwise alike.",
+        f"the two weak lockdowns change places at N_1/N_2 = {number(added_2 / added_1)}. Between "
+        "that ratio and 1, it is better to stop visits from the smaller area.",
     )
 
 

@@ -7,7 +7,7 @@ from functools import partial
 
 from comparison.audit import checks
 from comparison.audit.bench import Bench, Courses, lockdown_days
-from comparison.audit.claims import Claim
+from comparison.audit.claims import Claim, in_turn
 from comparison.audit.drawings import Drawing, Panel, labelled, line, spans
 from comparison.audit.papers import Dossier, Paper
 from comparison.verdict.wording import number
@@ -31,6 +31,7 @@ PRINTED_TRANSIT = {
 _ALMOST_NONE = 0.05  # of the level before the lockdown
 _A_WAVE = 1_000  # infected
 _SIMILAR = 0.05
+_FIRST_WAVE = 10  # days
 
 
 def transit(origin: int, destination: int) -> float:
@@ -67,9 +68,9 @@ def _transit(bench: Bench) -> Claim:
             checks.near(f"f{origin}{destination}", printed, transit(origin, destination), 0.02)
             for (origin, destination), printed in PRINTED_TRANSIT.items()
         ],
-        "We leave out the formula's factor of 100, as the printed results do. The printed f31 and "
-        "f32 repeat f13 and f12. The model three-cities takes the printed figures, and commuting "
-        "takes ours.",
+        "We leave out the formula's factor of 100, as the printed results do, and allow for the "
+        "rounding of the indices. The printed f31 and f32 repeat f13 and f12. The model "
+        "three-cities takes the printed figures, and commuting takes ours.",
     )
 
 
@@ -100,7 +101,7 @@ def _confinement(bench: Bench) -> Claim:
         ],
         "The paper puts the neighbours' rise down to the closed roads. Its code also stops release "
         "from confinement in all three cities. With release stopped in Americana alone, the "
-        f"neighbours have {number(at_the_lift[0])} and {number(at_the_lift[1])} confined at the lift.",
+        f"neighbours have {in_turn(at_the_lift)} confined at the lift.",
     )
 
 
@@ -119,7 +120,7 @@ def _suppression(bench: Bench) -> Claim:
         "The infected fall almost to 0 during the lockdown.",
         found,
         f"We read this of Americana, and almost 0 as under {_ALMOST_NONE:.0%} of its level before. "
-        f"At Test 1's lift the neighbours have {number(others[0])} and {number(others[1])}. "
+        f"At Test 1's lift the neighbours have {in_turn(others)}. "
         "Such figures are not those of the real towns, because people infected by another city "
         f"move there: Nova Odessa, with {residents:,} residents, holds "
         f"{number(first.peak('I', NOVA_ODESSA)[0])} infected at its peak.",
@@ -147,8 +148,8 @@ def _rebound(bench: Bench) -> Claim:
     lost = _around_lockdown(tests[1], "I", NOVA_ODESSA)[0][1:] == 0
     return Claim(
         "rebound",
-        "Tests 1 to 3, Figures 7, 10 and 13",
-        "The infection comes back to Americana after its lockdown.",
+        "Tests 1 to 3, Section 5",
+        "The infection, and deaths with it, come back to Americana after its lockdown.",
         [
             checks.at_least(
                 f"Americana's most infected after the lift, Test {test}",
@@ -158,8 +159,8 @@ def _rebound(bench: Bench) -> Claim:
             )
             for test, each in tests.items()
         ],
-        f"In the three tests the ODE falls to {', '.join(map(number, troughs))} infected, and "
-        f"peaks {', '.join(map(number, waits))} days after the lift. In this model a city that "
+        f"In the three tests the ODE falls to {in_turn(troughs)} infected, and "
+        f"peaks {in_turn(waits)} days after the lift. In this model a city that "
         "loses its last case is never infected again. Nova Odessa has lost its own before the "
         f"lockdown in {checks.Support.of(lost)}.",
     )
@@ -181,7 +182,9 @@ def _slower_deaths(bench: Bench) -> Claim:
             )
             for city in CITIES
         ],
-        "The text has the accumulated dead decrease, which we read as growing more slowly.",
+        "The text has the accumulated dead decrease, which we read as growing more slowly. Nova "
+        f"Odessa enters the lockdown with {number(courses.people('I', NOVA_ODESSA)[0, start])} "
+        "infected in the ODE.",
     )
 
 
@@ -260,11 +263,13 @@ def _figures(test: int, bench: Bench) -> Drawing:
         return Panel(labelled(scenario, of), lines, lockdowns=spans(scenario))
 
     def after_first_wave(of: str) -> Panel:
-        return replace(
-            panel(of), top=1.5 * max(courses.people(of, c)[0, 10:].max() for c in CITIES)
-        )
+        later = max(courses.people(of, city)[:, _FIRST_WAVE:].max() for city in CITIES)
+        return replace(panel(of), top=1.05 * later)
 
-    troughs = replace(panel("I"), title="Infected, log scale", log=True, levels={"One person": 1})
+    lowest = min(0.1, _after_lift(courses, AMERICANA)[0].min() / 10)
+    troughs = replace(
+        panel("I"), title="Infected, log scale", log_from=lowest, levels={"One person": 1}
+    )
     return Drawing(
         f"test-{test}",
         f"Figures {first} to {first + 2}: Test {test}, {scenario.name}",

@@ -12,7 +12,6 @@ from comparison.engines import LABELS
 from lockstep.plots import style
 
 _GREY = "#555e68"
-_LOWEST_ON_LOG_SCALE = 1e-10
 
 
 def plot_drawing(drawing: Drawing, engine: str, figure: Figure | None = None) -> Figure:
@@ -54,17 +53,16 @@ def _dress(axes: Axes, panel: Panel) -> None:
             axes.axhline(height, color=style.BLACK, linestyle=":", linewidth=1)
             axes.annotate(
                 label,
-                (1, height),
-                (0, 2),
+                (0, height),
+                (3, 2),
                 xycoords=("axes fraction", "data"),
                 textcoords="offset points",
-                horizontalalignment="right",
                 fontsize="x-small",
             )
     axes.set_xlim(panel.lines[0].x[0], panel.lines[0].x[-1])
-    if panel.log:
+    if panel.log_from:
         axes.set_yscale("log")
-        axes.set_ylim(bottom=max(axes.get_ylim()[0], _LOWEST_ON_LOG_SCALE))
+        axes.set_ylim(bottom=panel.log_from)
     else:
         axes.set_ylim(0, panel.top or None)
         axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))

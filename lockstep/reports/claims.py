@@ -50,7 +50,8 @@ def setting(settings: Settings) -> str:
 
 def in_words(check: Check) -> str:
     said = f"{check.what}: paper {shown(check.paper)}; ours {shown(check.ours)}"
-    said += f"; {check.criterion}: {'yes' if check.met else 'no'}"
+    said += "" if check.criterion == check.paper else f"; {check.criterion}"
+    said += ": yes" if check.met else ": no"
     return f"{said}; met in {check.support}" if check.support else said
 
 
