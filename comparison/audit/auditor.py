@@ -13,7 +13,6 @@ from comparison.audit.claims import Claim, Finding
 from comparison.audit.drawings import Drawing
 from comparison.audit.papers import Dossier, Paper
 from comparison.ensemble import Progress
-from epirules import catalogue
 from epirules.errors import InputError, listed, require_known
 from epirules.scenario import Scenario
 
@@ -45,7 +44,7 @@ def review(subject: str | None, settings: Settings, progress: Progress | None) -
     for paper, dossier in chosen:
         result = reviews.setdefault(paper.name, Review(paper))
         bench = Bench(dossier.model, dossier.engine, settings)
-        result.scenarios.append(bench.scenario(_first_scenario(dossier.model)))
+        result.scenarios.append(bench.scenario(bench.first))
         works: list[Callable[[Bench], Claim | Drawing]] = [*dossier.claims, *dossier.drawings]
         for work in works:
             if progress:
@@ -83,7 +82,8 @@ def _chosen(subject: str | None) -> list[tuple[Paper, Dossier]]:
 
 
 def _check_changes(dossiers: list[Dossier], settings: Settings) -> None:
-    if not isinstance(settings.values, Mapping):
+    names = settings.values
+    if not isinstance(names, Mapping) or not all(isinstance(name, str) for name in names):
         raise InputError('values: give them by name, as in {"beta": 0.4}.')
     if (settings.values or settings.population is not None) and len(dossiers) > 1:
         raise InputError(
@@ -96,12 +96,8 @@ def _check_changes(dossiers: list[Dossier], settings: Settings) -> None:
             f"{dossiers[0].model}: the paper's claims are about its own population. Leave the "
             f"population out; only {' and '.join(free)} may be resized."
         )
-    for name in map(str, settings.values):
+    for name in names:
         if name.startswith("lockdown") and "." in name:
             raise InputError(
                 f"{name}: the paper's claims are about its own lockdowns. Use sweep to vary them."
             )
-
-
-def _first_scenario(model: str) -> str:
-    return next(entry.scenario for entry in catalogue.entries() if entry.model == model)

@@ -26,7 +26,7 @@ _Result = TypeVar("_Result")
 
 @dataclass(frozen=True)
 class Settings:
-    """`population` and `values` change every scenario before a claim makes its own changes."""
+    """`values` replace the model's own, except where a scenario or a claim sets another."""
 
     runs: int
     seed: int
@@ -79,12 +79,15 @@ class Bench:
         self._engine = engine
         self._settings = settings
         self._done: dict[tuple[str, Scenario], object] = {}
+        self.first = next(entry.scenario for entry in catalogue.entries() if entry.model == model)
 
     def scenario(self, name: str, /, **values: float) -> Scenario:
-        scenario = catalogue.load(f"{self.model}/{name}")
+        scenario, first = (catalogue.load(f"{self.model}/{each}") for each in (name, self.first))
+        own = {key for key, value in scenario.parameters.items() if value != first.parameters[key]}
+        changes = {key: value for key, value in self._settings.values.items() if key not in own}
+        changes |= values
         if self._settings.population is not None:
             scenario = scenario.with_population(self._settings.population)
-        changes = {**self._settings.values, **values}
         return scenario.with_values(changes) if changes else scenario
 
     def solve(self, scenario: Scenario) -> Courses:
