@@ -21,7 +21,8 @@ PAPERS = (ohajunwa.PAPER, poster.PAPER, ibarra_vega.PAPER, ripper.PAPER, ndam.PA
 CAVEAT = (
     "We read each paper as text, without the images of its figures. A figure is therefore checked "
     "against what the text says of it. Every paper solves an ODE and claims nothing about chance. "
-    "A claim that is not reproduced may hold under values or readings other than ours."
+    "A claim that is not reproduced may hold under values or readings other than ours, and "
+    "claims differ in weight, so a count of marks is no score."
 )
 
 

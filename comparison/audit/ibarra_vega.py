@@ -9,12 +9,13 @@ import numpy as np
 from comparison.audit import checks
 from comparison.audit.bench import Bench, Courses, lockdown_days, values_of
 from comparison.audit.claims import Claim
-from comparison.audit.drawings import Drawing, Panel, labelled, line
+from comparison.audit.drawings import Drawing, Panel, labelled, line, spans
 from comparison.audit.papers import Dossier, Paper
 from comparison.verdict.wording import number
 from deterministic.reproduction import r0
+from epirules.definition import Lockdown
 from epirules.evaluation import Floats
-from epirules.scenario import Scenario, rules_of
+from epirules.scenario import Scenario
 
 STATED_R0 = 2.5
 RECOMMENDED_CONTACTS = 0.4
@@ -185,6 +186,10 @@ def _delayed_spike(bench: Bench) -> Claim:
     )
 
 
+def _full_lockdowns(scenario: Scenario) -> list[Lockdown]:
+    return [each for each in scenario.lockdowns if each.name == "full"]
+
+
 def _figure_2(bench: Bench) -> Drawing:
     courses = bench.run(bench.scenario("none"))
     panels = [
@@ -202,9 +207,7 @@ def _figures_3_and_4(bench: Bench) -> Drawing:
         Panel(
             f"{plan}, {_PLANS[plan]}: {what}",
             [line("No lockdown", none.people(of)), line(f"Plan {plan}", each.people(of))],
-            lockdowns=[
-                (p.start, p.end) for p in rules_of(each.scenario).periods if p.name == "full"
-            ],
+            lockdowns=spans(each.scenario.replace(lockdowns=_full_lockdowns(each.scenario))),
             levels=levels,
         )
         for of, what, levels in (("I", "infected", {"Beds full": beds / share}), ("D", "dead", {}))

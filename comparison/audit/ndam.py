@@ -65,7 +65,7 @@ def _reproduction(bench: Bench) -> Claim:
     return Claim(
         "r0",
         "Equation 3",
-        "The formula is the next-generation R0.",
+        "The formula for R0 is the next-generation matrix's.",
         [checks.equal(f"R0, {name}", Formulas(s).r0, r0(s)) for name, s in scenarios.items()],
     )
 

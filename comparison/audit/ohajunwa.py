@@ -35,7 +35,7 @@ def _window(bench: Bench) -> Claim:
     return Claim(
         "window",
         "Section 4",
-        "With no lockdown, the symptomatic peak within the days chosen for the lockdowns.",
+        "With no lockdown, the peak of symptomatic cases is within the days chosen for lockdowns.",
         [checks.between("day of the peak of IS", span(WINDOW), days, *WINDOW)],
     )
 
@@ -61,7 +61,7 @@ def _table_4(bench: Bench) -> Claim:
     return Claim(
         "table-4",
         "Table 4",
-        "The peaks of the infectious, the abusers and the victims under each plan.",
+        "The infectious, the abusers and the victims peak as tabled under each plan.",
         found,
         remark,
     )

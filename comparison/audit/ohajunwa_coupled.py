@@ -132,7 +132,7 @@ def _theorem(bench: Bench) -> Claim:
     return Claim(
         "theorem-3.1",
         "Theorem 3.1 and Remark 3.3",
-        "The formula is the spectral radius of the matrix built from equations 3.1 and 3.2.",
+        "The formula for R0 is the spectral radius of the matrix from equations 3.1 and 3.2.",
         found,
     )
 

@@ -62,7 +62,7 @@ def _dress(axes: Axes, panel: Panel) -> None:
     axes.set_xlim(panel.lines[0].x[0], panel.lines[0].x[-1])
     if panel.log_from:
         axes.set_yscale("log")
-        axes.set_ylim(bottom=panel.log_from)
+        axes.set_ylim(panel.log_from, 3 * max(1, axes.dataLim.ymax))
     else:
         axes.set_ylim(0, panel.top or None)
         axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))

@@ -56,10 +56,10 @@ def _add_paper(page: Page, review: Review) -> None:
 def _add_finding(page: Page, finding: Finding) -> None:
     claim = finding.claim
     with page.card(claim.statement, _badge(finding.mark)):
-        page.paragraph(f"{claim.where}. {finding.reason}")
-        headings = ["figure", "paper", "ours", "criterion", "met"]
+        page.paragraph(f"{claim.where} ({finding.name}). {finding.reason}")
+        headings = ["what", "paper", "ours (ODE)", "criterion", "met"]
         if any(check.support for check in claim.checks):
-            headings.append(f"met in ({LABELS[finding.engine]}, 95% interval)")
+            headings.append(f"{LABELS[finding.engine]}: met in (95% interval)")
         page.table(headings, [_row(check)[: len(headings)] for check in claim.checks])
         page.paragraph(claim.remark)
 

@@ -60,6 +60,13 @@ def test_a_figure_names_its_engine_and_draws_the_ode_apart_from_the_runs(audit, 
         audit.plot("three-cities:test")
 
 
+def test_full_lockdowns_are_shaded_and_smart_ones_are_not(audit):
+    figure = audit.plot("smart-lockdown:figures-3-4")
+    pyplot.close(figure)
+    shaded = [(each.get_x(), each.get_width()) for each in figure.axes[1].patches]
+    assert shaded == [(25, 30), (85, 30)]
+
+
 def test_the_table_and_the_text_hold_every_claim(audit):
     table = audit.to_pandas()
     assert dict(zip(table.claim, table.mark, strict=True)) == audit.marks
