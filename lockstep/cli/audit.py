@@ -23,7 +23,7 @@ _SET = "Change a parameter, CITY.PARAMETER or initial.COMPARTMENT of one model. 
 
 
 def audit(
-    model: Annotated[str | None, Argument(metavar="[MODEL]", help=_MODEL)] = None,
+    model: Annotated[str | None, Argument(metavar="MODEL", help=_MODEL)] = None,
     report: Annotated[Path | None, Option("--report", metavar="FILE", help=_REPORT)] = None,
     runs: Annotated[int | None, Option("--runs", help=_RUNS)] = None,
     seed: options.Seed = None,
