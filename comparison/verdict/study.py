@@ -153,16 +153,22 @@ class Study:
         band, gap = decide(bands(evidence, looks, self._events), self.reference)
         verdict = gap.verdict
         needed = band.runs_needed(self.reference) if verdict == UNDECIDED else None
-        causes, remark, outside = [], "", self.outside
-        if verdict != AGREES and outside and outside.departure:
-            causes.append(model_mismatch(outside))
-        if verdict == DIFFERS and band.gap(self.expectation.curves).verdict == DIFFERS:
-            causes += Inquiry(self._ensemble, self._report, self._events).explain(evidence)
-        if verdict == DIFFERS and not (outside and outside.departure):
-            remark = unexplained(causes)
-        if verdict == UNDECIDED and self.runs is None:
-            remark = "The budget of events is spent. Ask for more with --runs" + (
-                "." if evidence.ensemble.engine == "tau" else ", or try --engines tau."
+        outside = self.outside
+        causes = [model_mismatch(outside)] if outside and outside.departure else []
+        remark = ""
+        if verdict == AGREES:
+            causes = []
+        elif verdict == UNDECIDED and self.runs is None:
+            leaping = "" if evidence.ensemble.engine == "tau" else ", or try --engines tau"
+            remark = f"The budget of events is spent. Ask for more with --runs{leaping}."
+        elif verdict == DIFFERS and band.gap(self.expectation.curves).verdict == DIFFERS:
+            tested = Inquiry(self._ensemble, self._report, self._events).explain(evidence)
+            remark = "" if causes else unexplained(tested)
+            causes += tested
+        elif verdict == DIFFERS and not causes:
+            remark = (
+                "Neither the curve nor the mean is shown to be a whole tolerance from Lockstep's "
+                "ODE, but they lie on opposite sides of it."
             )
         name = outside.curve.name if outside else None
         sentence = verdict_sentence(evidence, gap, needed, name)

@@ -55,7 +55,6 @@ def compare(
     """Say whether the ensembles agree with the ODE and, if they do not, why."""
     from epirules.writing import check_writable
     from lockstep.api import comparing
-    from lockstep.progress import progress_bar
     from lockstep.reports.commands import command_line
     from lockstep.reports.page import REPORT_SUFFIXES
 
@@ -76,19 +75,19 @@ def compare(
         against=against,
     )
     study, document = comparing.study_of(result), result.to_dict()
-    if not as_json:
-        _print_findings(document)
     if seed is None:
         note(f"Drew the seed {result.seed}. Repeat this comparison with --seed {result.seed}.")
-    if convergence or report:
-        with progress_bar() as study.progress:
-            for engine, entry in document["engines"].items():
-                entry["convergence"] = [asdict(point) for point in study.convergence(engine)]
+    try:
+        if not as_json:
+            _print_findings(document)
+    finally:  # a reader that stops early, as `head` does, must not cost the files
+        if not no_plot:
+            _write_plot(study, plot)
+        if convergence or report:
+            _add_convergence(study, document)
+        _write_extras(study, convergence, report, command_line(context, result.seed))
     if as_json:
         print_json(document)
-    if not no_plot:
-        _write_plot(study, plot)
-    _write_extras(study, convergence, report, command_line(context, result.seed))
     if check and not result.agrees:
         raise Exit(1)
 
@@ -132,6 +131,14 @@ def _write_plot(study: Study, asked_for: Path | None) -> None:
         note(f"{error} Use --plot FILE.")
     else:
         note(f"Wrote {path}")
+
+
+def _add_convergence(study: Study, document: dict[str, Any]) -> None:
+    from lockstep.progress import progress_bar
+
+    with progress_bar() as study.progress:
+        for engine, entry in document["engines"].items():
+            entry["convergence"] = [asdict(point) for point in study.convergence(engine)]
 
 
 def _write_extras(

@@ -88,12 +88,11 @@ def _chosen_places(study: Study, city: str | None, compartments: int) -> list[in
         with at(study.expectation.rules.name):
             require_known(city, places, "city")
         return [places.index(city)]
-    compared = np.flatnonzero(~np.isnan(study.reference).all(axis=(0, 2))).tolist()
-    if len(compared) <= cities and len(compared) * compartments <= _MOST_PANELS:
-        return compared
-    if cities * compartments <= _MOST_PANELS:
-        return list(range(cities))
     worst = [finding.gap.worst[1] for finding in study.findings.values()]
+    compared = np.flatnonzero(~np.isnan(study.reference).all(axis=(0, 2)))
+    every = sorted({*worst, *compared[compared < cities].tolist()})
+    if len(every) * compartments <= _MOST_PANELS:
+        return every
     return list(dict.fromkeys([*worst, len(places) - 1]))[: max(1, _MOST_PANELS // compartments)]
 
 

@@ -114,7 +114,9 @@ class Page:
             for about in [scenario.about.get(name, About())]
         ]
         if rows:
-            self.table(["parameter", "value", "origin", "meaning"], rows)
+            shown = 4 if any(origin or label for _, _, origin, label in rows) else 2
+            headings = ["parameter", "value", "origin", "meaning"]
+            self.table(headings[:shown], (row[:shown] for row in rows))
         with self.folded("The model file"):
             self.code(scenario.to_toml())
 

@@ -51,7 +51,9 @@ class Outside:
         at_end = curve.days == expectation.rules.days
         ode[2, at_end] = expectation.curves[-1, curve.places[at_end]]
         self._ours = ode[1]
-        self._difference = curve.people - np.clip(curve.people, ode.min(axis=0), ode.max(axis=0))
+        is_steep = np.ptp(ode, axis=0) > _DRIFT * expectation.allowed[curve.places]
+        nearest = np.clip(curve.people, ode.min(axis=0), ode.max(axis=0))
+        self._difference = curve.people - np.where(is_steep, nearest, self._ours)
         self._in_tolerances = (
             np.nan_to_num(abs(self._difference)) / expectation.allowed[curve.places]
         )
