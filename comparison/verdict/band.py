@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import bisect
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import stdtrit
@@ -79,16 +79,20 @@ class Band:
 
     def runs_needed(self, reference: Floats) -> int | None:
         """About how many runs would decide, if any feasible number would."""
-        moments = self._moments
+        moments, future = self._moments, self
+        if moments.runs < FEWEST_TO_AGREE:  # so few may well understate their spread
+            predicted = self._expectation.variance * max(1, moments.runs - 1)
+            moments = replace(moments, squares=np.fmax(moments.squares, predicted))
+            future = Band(self._expectation, moments, self._looks)
         seen = moments.mean - reference
         # Noise inflates the largest of many gaps, so only what stands clear of it is kept.
         lasting = np.sign(seen) * np.sqrt(np.maximum(0, seen**2 - (2.5 * moments.error) ** 2))
 
         def decides(runs: int) -> bool:
             noise = np.copysign(1.5 * moments.deviation / math.sqrt(runs), seen)
-            if self._gap(lasting + noise, runs).verdict == AGREES:
+            if future._gap(lasting + noise, runs).verdict == AGREES:
                 return True
-            return self._gap(lasting, runs).verdict == DIFFERS
+            return future._gap(lasting, runs).verdict == DIFFERS
 
         candidates = [runs for runs in _ROUND_NUMBERS if runs > moments.runs]
         first = bisect.bisect_left(candidates, True, key=decides)

@@ -39,20 +39,22 @@ class Remainder:
     """The gap, or what earlier causes have left of it, which is a `share` of the whole."""
 
     share: float = 1.0
-    name: str = "the gap"
+    without: tuple[str, ...] = ()
 
-    def after(self, part: float) -> Remainder:
-        return Remainder(self.share * max(_LEAST_LEFT, 1 - part), "the gap that remains")
+    def after(self, part: float, cause: str) -> Remainder:
+        return Remainder(self.share * max(_LEAST_LEFT, 1 - part), (*self.without, cause))
 
     def of_whole(self, part: float) -> float:
         """A measured part may pass 1, by noise or because another cause works the other way."""
         return self.share * min(1.0, part)
 
     def spoken(self, part: float) -> str:
-        return f"{'all' if part >= 0.995 else f'about {percent(part)}'} of {self.name}"
+        amount = "all" if part >= 0.995 else f"about {percent(part)}"
+        left = f" that is left without {' and '.join(self.without)}" if self.without else ""
+        return f"{amount} of the gap{left}"
 
 
-def early_extinction(deaths: EarlyDeaths, part: float, gap: Remainder) -> Cause:
+def early_extinction(evidence: Evidence, deaths: EarlyDeaths, part: float, gap: Remainder) -> Cause:
     low, high = deaths.interval
     short = f" that end on day {deaths.last_day}" if deaths.last_day else ""
     sentence = (
@@ -60,8 +62,16 @@ def early_extinction(deaths: EarlyDeaths, part: float, gap: Remainder) -> Cause:
         f"never more than {number(deaths.most)} infected, which the ODE cannot do ({deaths.died:,} "
         f"of {counted(deaths.runs)}{short}; 95% interval {percent(low)} to {percent(high)})."
     )
-    if deaths.died < deaths.runs:
-        sentence += f" Leaving such runs out removes {gap.spoken(part)}."
+    sentence += f" Such runs make up {gap.spoken(part)}."
+    if evidence.dead and evidence.survivors:
+        expectation = evidence.expectation
+        every, others = (
+            expectation.relative(moments.mean - expectation.curves).max()
+            for moments in (evidence.moments, evidence.survivors)
+        )
+        if others < every:
+            change = f"from {percent(every)} to {percent(others)}"
+            sentence += f" Leaving them out takes the largest gap {change} of the peak."
     figures = {"probability": deaths.probability, "interval": (low, high), "runs": deaths.runs}
     return Cause("early-extinction", gap.of_whole(part), sentence, figures)
 
@@ -83,7 +93,7 @@ def local_extinction(evidence: Evidence, part: float, gap: Remainder) -> Cause:
     sentence = (
         f"Local extinction: the ODE{where} {falls} {number(trough)} infected on day {day} and "
         f"{rises} to {number(rebound)}, but {lost:,} of {counted(survivors)}"
-        f"{' that took off' if survivors < evidence.runs else ''} were left with nobody "
+        f"{' that did not die early' if survivors < evidence.runs else ''} were left with nobody "
         f"infected{' there' if where else ''}."
     )
     others = [c for c in np.argsort(-losses, kind="stable").tolist() if losses[c] and c != city]

@@ -54,6 +54,10 @@ class Expectation:
         name = self.rules.compartments[compartment]
         return name if len(self.places) == 1 else f"{name} in {self.places[place]}"
 
+    def relative(self, people: Floats) -> Floats:
+        """Sizes as shares of each curve's peak, on the scale on which the tolerance is stated."""
+        return abs(people) / self.allowed * self.tolerance
+
     @cached_property
     def noise(self) -> LinearNoise:
         return linear_noise(self.scenario)

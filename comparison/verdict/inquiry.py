@@ -55,15 +55,15 @@ class Inquiry:
             return list(self._by_chance(evidence, whole)) if found is None else found
         if homes.share > 1 - MUCH and not stands_out(mixed.expectation, mixed.moments):
             return [homes]
-        return [homes, *self._by_chance(mixed, whole.after(homes.share))]
+        return [homes, *self._by_chance(mixed, whole.after(homes.share, "households"))]
 
     def _by_chance(self, evidence: Evidence, gap: Remainder) -> Iterator[Cause]:
         expectation, survivors = evidence.expectation, evidence.survivors
         if deaths := early_deaths(evidence, self._make, self._events):
             early = _share_of_deaths(evidence, deaths)
             if early >= LITTLE:
-                yield causes.early_extinction(deaths, early, gap)
-                gap = gap.after(early)
+                yield causes.early_extinction(evidence, deaths, early, gap)
+                gap = gap.after(early, "early extinction")
             if early > 1 - MUCH and not (survivors and stands_out(expectation, survivors)):
                 return
         assert survivors
@@ -110,10 +110,10 @@ class Inquiry:
 
 
 def _share_of_deaths(evidence: Evidence, deaths: EarlyDeaths) -> float:
-    """The share of the gap that goes when the runs that died early are left out."""
+    """A mean's gap is the sum of those of the dead runs and the others, each times its chance."""
     if evidence.survivors is None:
         return 1.0
     alive = evidence.survivors.mean
     mean = alive + deaths.probability * (deaths.curves - alive)
     yardstick = Yardstick(evidence.expectation, replace(evidence.moments, mean=mean))
-    return 1 - float(yardstick.from_ode(alive))
+    return deaths.probability * float(yardstick.from_ode(deaths.curves))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -92,11 +93,11 @@ class Sizes:
 
 
 def _measured(expectation: Expectation, engine: str, moments: Moments) -> Sized:
-    scale = expectation.allowed / expectation.tolerance
-    gaps, errors = abs(moments.mean - expectation.curves) / scale, moments.error / scale
+    gaps, errors = map(expectation.relative, (moments.mean - expectation.curves, moments.error))
     cell = largest(gaps)
     gap, error = float(gaps[cell]), float(errors[cell])
-    return Sized(expectation.scenario.population, engine, moments.runs, gap, error, gap < 4 * error)
+    people = expectation.scenario.population or math.ceil(expectation.population)
+    return Sized(people, engine, moments.runs, gap, error, gap < 4 * error)
 
 
 def _as_stated(scenario: Scenario, factor: float) -> Scenario:

@@ -82,7 +82,7 @@ class Study:
     def likeness(self) -> figures.Likeness | None:
         """Agents against Gillespie, or else the first two engines, in distribution."""
         names = sorted(self.findings, key=[*DEFAULT_ENGINES, *STOCHASTIC].index)[:2]
-        if len(names) < 2:
+        if len(names) < 2 or self.runs == 1:
             return None
         return figures.likeness({name: self.findings[name].evidence.figures for name in names})
 

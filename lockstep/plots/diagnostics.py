@@ -77,11 +77,10 @@ def plot_convergence(study: Study, *, figure: Figure | None = None) -> Figure:
             if point.engine != engine:
                 axes.plot([], [], "s", color="grey", label=f"By {LABELS[point.engine].lower()}")
     axes.axhline(expectation.tolerance, color=style.VERMILION, linestyle=":", label="Tolerance")
-    axes.axvline(
-        expectation.scenario.population, color="grey", linewidth=0.8, label="This scenario"
-    )
+    people = expectation.scenario.population or max(1, expectation.population)
+    axes.axvline(people, color="grey", linewidth=0.8, label="This scenario")
     axes.set(xscale="log", yscale="log")
-    axes.set_xlabel("People on day 0", fontsize="small")
+    axes.set_xlabel("Population", fontsize="small")
     axes.set_ylabel("Largest gap / compartment's peak", fontsize="small")
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:g}%"))

@@ -37,6 +37,11 @@ def test_one_first_case_dies_out_once_in_r0_runs():
     assert abs(figures["probability"] - 1 / 4.9) < bound < abs(figures["probability"] - 1 / 2.5)
 
 
+def test_near_the_threshold_dying_out_is_the_main_cause_though_survivors_differ_too(town):
+    scenario = town.replace(days=700, initial={"S": 19_999, "I": 1}).with_values(beta=0.12)
+    assert next(iter(causes(finding(scenario, runs=100)))) == "early-extinction"
+
+
 def test_a_rebound_from_a_billionth_of_a_person_is_local_extinction():
     found = causes(finding(load("three-cities/30d-60"), runs=10))
     assert next(iter(found)) == "local-extinction"
