@@ -30,9 +30,13 @@ _ROUND_NUMBERS = [round(step * 10**power) for power in range(1, 9) for step in (
 
 @dataclass(frozen=True, eq=False)
 class Gap:
-    """The mean less a reference, with its band, in people. NaN where the reference is silent."""
+    """The mean less a reference, with its band, in people. NaN where the reference is silent.
+
+    `unseen` is the share of runs that may be of a kind not yet seen.
+    """
 
     runs: int
+    unseen: float
     estimate: Floats
     low: Floats
     high: Floats
@@ -40,7 +44,7 @@ class Gap:
 
     def of_compartment(self, index: int) -> Gap:
         arrays = (self.estimate, self.low, self.high, self.allowed)
-        return Gap(self.runs, *(each[..., index : index + 1] for each in arrays))
+        return Gap(self.runs, self.unseen, *(each[..., index : index + 1] for each in arrays))
 
     @property
     def at_least(self) -> Floats:
@@ -103,12 +107,12 @@ class Band:
         critical = self._critical_values(runs)
         student = critical * moments.deviation / math.sqrt(runs)
         edgeworth = moments.skew * moments.deviation * (2 * critical**2 + 1) / (6 * runs)
-        unseen = -math.expm1(-surprise(expectation) / runs)
+        unseen = -math.expm1(-surprise(expectation, self._looks) / runs)
         below = _together(student + np.maximum(0, -edgeworth), unseen * moments.mean)
         above = _together(student + np.maximum(0, edgeworth), unseen * self._headroom)
         below = np.minimum(below, moments.mean)
         above = np.minimum(above, np.maximum(0, expectation.most_people - moments.mean))
-        return Gap(runs, estimate, estimate - below, estimate + above, expectation.allowed)
+        return Gap(runs, unseen, estimate, estimate - below, estimate + above, expectation.allowed)
 
     def _critical_values(self, runs: int) -> Floats:
         """Half of the error rate is kept for the days on which the ODE's infected peak.
@@ -136,9 +140,9 @@ class Band:
         return np.minimum(reach, np.maximum(0, expectation.most_people - moments.mean))
 
 
-def surprise(expectation: Expectation) -> float:
+def surprise(expectation: Expectation, looks: int = 1) -> float:
     """A kind of run that n runs have not shown may still have a chance of about this over n."""
-    return math.log(2 * expectation.peaks.size / ALPHA)
+    return math.log(2 * expectation.peaks.size * looks / ALPHA)
 
 
 def _together(seen: Floats, unseen: Floats) -> Floats:

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from comparison.engines import LABELS
-from comparison.verdict.band import AGREES, DIFFERS, Gap, surprise
+from comparison.verdict.band import AGREES, DIFFERS, Gap
 from comparison.verdict.evidence import Evidence
 from comparison.verdict.figures import Likeness
 from comparison.verdict.wording import counted, number, signed
@@ -35,11 +33,10 @@ def verdict_sentence(evidence: Evidence, gap: Gap, needed: int | None, outside: 
         else "No gap has been seen."
     )
     if gap.verdict == AGREES:
-        rarest = gap.runs / surprise(expectation)
         return (
             f"{subject} agrees with {reference}: the 95% band of the gap stays within {tolerance} "
             f"of each compartment's peak throughout. {seen} What happens in fewer than 1 run in "
-            f"{number(np.floor(rarest))} may not have been seen."
+            f"{int(1 / gap.unseen):,} may not have been seen."
         )
     more = (
         f"About {needed:,} runs would decide."
