@@ -93,7 +93,8 @@ def test_a_wrong_equation_is_named_even_if_its_effect_is_within_the_tolerance(ex
 def test_a_right_solution_on_any_days_is_not_accused(expectation, days):
     outside = Outside(solved(days=days), expectation)
     assert outside.departure is None
-    assert np.nanmax(abs(outside.reference - expectation.curves) / expectation.allowed) < 0.3
+    # The solver's own error is 1.5% of a peak, and reading between its rows must add little.
+    assert np.nanmax(expectation.relative(outside.reference - expectation.curves)) < 0.02
 
 
 def test_either_side_of_a_move_may_stand_on_its_day(town):
