@@ -16,7 +16,7 @@ from deterministic.jacobian import Jacobian
 from deterministic.ode import solve
 from deterministic.resting import TRACE, disease_free_state, periods_of, with_trace
 from epirules import limits
-from epirules.errors import InputError, at, require_known
+from epirules.errors import InputError, RateError, at, require_known
 from epirules.evaluation import Floats
 from epirules.fields import whole_number
 from epirules.flows import Regime
@@ -77,7 +77,11 @@ def reproduction_number(
     rules = regime.rules
     structure = Structure(rules)
     dynamics = Dynamics(structure, regime)
-    check_state(dynamics, time, with_trace(rules, counts))
+    try:
+        check_state(dynamics, time, with_trace(rules, counts))
+    except RateError:
+        check_state(dynamics, time, with_trace(rules, counts, 1.0))  # in figures that read better
+        raise
     if infections is None:
         infections = [index for index, rule in enumerate(rules.transitions) if rules.infects(rule)]
     effect = structure.effect[list(rules.infected)]

@@ -82,7 +82,7 @@ class Scenario(Definition):
     ) -> Scenario:
         """A copy with other values, such as `beta`, `Town.beta` or `lockdown.start`."""
         model = Definition(**_keys(self))
-        for name, value in {**(values or {}), **parameters}.items():
+        for name, value in {**by_name(values), **parameters}.items():
             with at(f"{self.name}, setting {name}"):
                 if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
                     raise InputError(f"{value!r} is not a number. Give one.")
@@ -110,6 +110,14 @@ def rules_of(scenario: Scenario) -> Rules:
     if not isinstance(scenario, Scenario):
         raise InputError(f"{scenario!r:.60} is not a scenario. Open one with lockstep.load().")
     return scenario._rules
+
+
+def by_name(values: Mapping[str, float | str] | None) -> Mapping[str, float | str]:
+    if values is None:
+        return {}
+    if not isinstance(values, Mapping) or not all(isinstance(name, str) for name in values):
+        raise InputError('values: give them by name, as in {"beta": 0.4}.')
+    return values
 
 
 def _keys(model: Definition) -> dict[str, Any]:

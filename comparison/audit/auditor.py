@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,7 +14,7 @@ from comparison.audit.drawings import Drawing
 from comparison.audit.papers import Dossier, Paper
 from comparison.ensemble import Progress
 from epirules.errors import InputError, listed, require_known
-from epirules.scenario import Scenario
+from epirules.scenario import Scenario, by_name
 
 PAPERS = (ohajunwa.PAPER, poster.PAPER, ibarra_vega.PAPER, ripper.PAPER, ndam.PAPER)
 
@@ -83,10 +83,7 @@ def _chosen(subject: str | None) -> list[tuple[Paper, Dossier]]:
 
 
 def _check_changes(dossiers: list[Dossier], settings: Settings) -> None:
-    names = settings.values
-    if not isinstance(names, Mapping) or not all(isinstance(name, str) for name in names):
-        raise InputError('values: give them by name, as in {"beta": 0.4}.')
-    if (settings.values or settings.population is not None) and len(dossiers) > 1:
+    if (by_name(settings.values) or settings.population is not None) and len(dossiers) > 1:
         raise InputError(
             "other values or another population apply to one model. Name one of "
             f"{listed(each.model for each in dossiers)}."
@@ -97,7 +94,7 @@ def _check_changes(dossiers: list[Dossier], settings: Settings) -> None:
             f"{dossiers[0].model}: the paper's claims are about its own population. Leave the "
             f"population out; only {' and '.join(free)} may be resized."
         )
-    for name in names:
+    for name in settings.values:
         if name.startswith("lockdown") and "." in name:
             raise InputError(
                 f"{name}: the paper's claims are about its own lockdowns. Use sweep to vary them."

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from epirules import catalogue
 from epirules.errors import InputError
 from epirules.modelfile import read_model
-from epirules.scenario import Scenario
+from epirules.scenario import Scenario, by_name
 
 if TYPE_CHECKING:
     from epirules.tables.maps import Source
@@ -54,7 +54,7 @@ def load(
         scenario = with_map(scenario, cities, commuting)
     if population is not None:
         scenario = scenario.with_population(population)
-    changes = {**(values or {}), **parameters}
+    changes = {**by_name(values), **parameters}
     return scenario.with_values(changes) if changes else scenario
 
 

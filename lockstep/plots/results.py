@@ -11,12 +11,14 @@ from matplotlib.figure import Figure
 from comparison.engines import LABELS, ODE
 from comparison.running.jobs import QUANTILES
 from deterministic.ode import solve
-from epirules.errors import at, require_known
+from epirules.errors import InputError, at, note, require_known
 from epirules.evaluation import Floats
+from epirules.trajectories import Trajectories
 from lockstep.plots import curves, style
 from lockstep.results import Result, Summary, arrays_of, job_of
 
 _BANDS = [QUANTILES.index(level) for level in curves.QUANTILES]
+_MOST_CITIES_SOLVED = 2000
 _TENTHS = np.arange(0.05, 1, 0.1)
 
 
@@ -39,10 +41,11 @@ def plot_result(
     def people(counts: Floats) -> Floats:
         return counts.sum(axis=-1) if place is None else counts[..., place]
 
-    ode = solve(scenario)
+    ode = _ode_beside(result)
     in_force = arrays["in_force"]
     if isinstance(result, Summary):  # ten runs with those shares, which shading rounds to tenths
         in_force = in_force > _TENTHS[:, None, None]
+    shading = replace(Trajectories.blank(rules, 0), in_force=in_force)
     where = city or (f"{len(rules.cities):,} cities together" if len(rules.cities) > 1 else "")
     heading = f"{scenario.name}, {scenario.population:,} people" + (f": {where}" if where else "")
     figure, panels = style.panels(len(names), heading, new_figure())
@@ -55,9 +58,22 @@ def plot_result(
             curves.draw_bands(axes, arrays["mean"][cell], bands, len(result), *pen)
         elif result.engine != ODE:
             curves.draw_ensemble(axes, people(arrays["counts"][..., column]), *pen)
-        curves.draw_ode(axes, people(ode.counts[0, ..., rules.compartments.index(name)]))
-        style.shade_lockdowns(axes, rules, replace(ode, in_force=in_force), place)
+        if ode is not None:
+            curves.draw_ode(axes, people(ode.counts[0, ..., rules.compartments.index(name)]))
+        style.shade_lockdowns(axes, rules, shading, place)
         style.label_days_and_people(axes, rules.days)
         axes.set_title(style.described(scenario, name), fontsize="medium")
     style.add_legend(figure)
     return figure
+
+
+def _ode_beside(result: Result) -> Trajectories | None:
+    """Runs can still be drawn when their ODE fails, or would take minutes."""
+    if result.engine != ODE and len(result.scenario.cities) > _MOST_CITIES_SOLVED:
+        note(f"the plot leaves out the ODE, which is slow on over {_MOST_CITIES_SOLVED:,} cities.")
+        return None
+    try:
+        return solve(result.scenario)
+    except InputError as reason:
+        note(f"the plot leaves out the ODE. {reason}")
+        return None

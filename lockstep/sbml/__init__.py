@@ -8,6 +8,7 @@ from pathlib import Path
 
 from epirules.errors import InputError
 from epirules.scenario import Scenario
+from epirules.writing import replacing
 
 
 def read_sbml(
@@ -32,11 +33,10 @@ def to_sbml(scenario: Scenario) -> str:
 
 
 def write_sbml(scenario: Scenario, path: str | os.PathLike[str]) -> None:
+    """Write the scenario as SBML Level 3 Version 2, with household rules evenly mixed."""
     text = to_sbml(scenario)
-    try:
-        Path(path).write_text(text, encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"{path}: cannot write it ({error.strerror}). Check the path.") from None
+    with replacing(Path(path)) as draft:
+        draft.write_text(text, encoding="utf-8")
 
 
 def _require_libsbml() -> None:

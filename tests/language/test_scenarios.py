@@ -194,3 +194,14 @@ def test_a_users_file_can_hold_named_scenarios(tmp_path):
     assert lockstep.load(path).parameters["beta"] == 0.3
     with pytest.raises(InputError, match=r"unknown scenario 'mid'\. Did you mean 'mild'"):
         lockstep.load(path / "mid")
+
+
+@pytest.mark.parametrize("values", [{3: 1}, ["beta"]])
+def test_values_must_be_named(values):
+    with pytest.raises(InputError, match="give them by name"):
+        lockstep.load("regional/none", values=values)
+
+
+def test_r0_of_a_negative_rate_is_refused_in_whole_people():
+    with pytest.raises(lockstep.RateError, match=r"negative .* I = 1, gamma = -0\.1"):
+        lockstep.r0(sample("sir").with_values(gamma=-0.1))
