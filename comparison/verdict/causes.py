@@ -77,30 +77,32 @@ def early_extinction(evidence: Evidence, deaths: EarlyDeaths, part: float, gap: 
 
 
 def local_extinction(evidence: Evidence, part: float, gap: Remainder) -> Cause:
-    """It is told for the city where the ODE climbs furthest out of a trough, in the most runs."""
+    """It is told for the city with the deepest trough, or else the largest wave that runs miss."""
     expectation, fates, losses = evidence.expectation, evidence.fates, evidence.losses
     cities = expectation.rules.cities
     lowest, to_come = lowest_infected(expectation.scenario), fates.to_come[:, : len(cities)]
-    climbs = np.where(lowest > 0, np.log1p(to_come) - np.log(np.maximum(lowest, 1e-300)), 0)
-    climbs = np.where(fates.rebounds, climbs, 0)
-    city = int((losses * (1 + climbs.max(axis=0))).argmax())
+    so_far = np.maximum.accumulate(fates.ode[:, : len(cities)])
+    in_trough = fates.rebounds & (so_far >= np.maximum(1, 2 * lowest)) & (losses > 0)
+    climbs = np.where(in_trough, np.log1p(to_come) - np.log(np.maximum(lowest, 1e-300)), 0)
+    city = int((losses * (climbs.max(axis=0) if in_trough.any() else to_come[0])).argmax())
     day = int(climbs[:, city].argmax())
     trough, rebound, lost = lowest[day, city], to_come[day, city], int(losses[city])
     survivors = evidence.runs - int(evidence.died_early.sum())
     where = f" in {cities[city]}" if len(cities) > 1 else ""
-    has_fallen = fates.ode[: day + 1, city].max() >= max(1, 2 * trough)
-    falls, rises = ("falls to", "rebounds") if has_fallen else ("has", "grows")
+    if in_trough.any():
+        course = f"falls to {number(trough)} infected on day {day} and rebounds to"
+    else:
+        course = f"grows from {number(trough) if trough >= 1 else 'under one'} infected to"
     sentence = (
-        f"Local extinction: the ODE{where} {falls} {number(trough)} infected on day {day} and "
-        f"{rises} to {number(rebound)}, but {lost:,} of {counted(survivors)}"
-        f"{' that did not die early' if survivors < evidence.runs else ''} were left with nobody "
-        f"infected{' there' if where else ''}."
+        f"Local extinction: the ODE{where} {course} {number(rebound)}, but {lost:,} of "
+        f"{counted(survivors)}{' that did not die early' if survivors < evidence.runs else ''} "
+        f"were left with nobody infected{' there' if where else ''}."
     )
     others = [c for c in np.argsort(-losses, kind="stable").tolist() if losses[c] and c != city]
     if others:
         named = [f"{cities[c]} ({losses[c]:,})" for c in others[:_CITIES_NAMED]]
         named += [f"{len(others) - len(named):,} more"] if others[_CITIES_NAMED:] else []
-        sentence += f" Runs also lost it in {', '.join(named)}."
+        sentence += f" So were runs in {', '.join(named)}."
     sentence += f" Restarting the ODE after the loss removes {gap.spoken(part)}."
     figures = {"city": cities[city], "day": day, "trough": trough, "rebound": rebound}
     figures["probability"] = lost / survivors

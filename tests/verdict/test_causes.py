@@ -7,7 +7,7 @@ from comparison.verdict import evidence, inquiry
 from comparison.verdict.expectation import Expectation
 from comparison.verdict.sizes import Sizes
 from comparison.verdict.study import Study
-from lockstep import Lockdown, Transition, load
+from lockstep import City, Link, Lockdown, Transition, load
 from tests.support import sample
 
 
@@ -55,6 +55,22 @@ def test_dying_in_a_lockdown_after_taking_off_is_not_early(town):
     lockdown = Lockdown(5, 90, set={"beta": 0})
     found = causes(finding(town.replace(days=220, lockdowns=[lockdown]), runs=100))
     assert list(found) == ["local-extinction"]
+
+
+def test_a_town_that_only_the_ode_reaches_is_local_extinction(town):
+    scenario = town.replace(
+        days=200,
+        initial={},
+        cities=[City("Near", 2000, initial={"I": 100}), City("Far", 2000)],
+        commuting=[Link("Far", "Near", 1e-6)],
+        transitions=[
+            Transition("S", "I", rate="beta * (I + outbound(I)) / N"),
+            town.transitions[1],
+        ],
+    )
+    found = causes(finding(scenario, runs=40))
+    assert list(found) == ["local-extinction"]
+    assert "in Far grows from under one infected" in found["local-extinction"].sentence
 
 
 def test_an_outbreak_that_cannot_die_differs_by_timing_alone(town):
