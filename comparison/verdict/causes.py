@@ -66,7 +66,7 @@ def early_extinction(evidence: Evidence, deaths: EarlyDeaths, part: float, gap: 
     if evidence.dead and evidence.survivors:
         expectation = evidence.expectation
         every, others = (
-            expectation.relative(moments.mean - expectation.curves).max()
+            expectation.largest_gap(moments.mean)
             for moments in (evidence.moments, evidence.survivors)
         )
         if others < every:

@@ -58,6 +58,12 @@ class Expectation:
         """Sizes as shares of each curve's peak, on the scale on which the tolerance is stated."""
         return abs(people) / self.allowed * self.tolerance
 
+    def largest_gap(self, mean: Floats) -> float:
+        """The gap of the most tolerances, as a share of its curve's peak."""
+        gaps = abs(mean - self.curves)
+        cell = largest(gaps / self.allowed)
+        return float(gaps[cell] / max(1, self.peaks[cell[1:]]))
+
     @cached_property
     def noise(self) -> LinearNoise:
         return linear_noise(self.scenario)

@@ -64,7 +64,8 @@ class Outside:
     def sentence(self) -> str:
         curve, expectation, found = self.curve, self._expectation, self.departure
         row, compartment = np.unravel_index(self._in_tolerances.argmax(), curve.people.shape)
-        share = percent(self._in_tolerances[row, compartment] * expectation.tolerance)
+        peak = max(1, expectation.peaks[curve.places[row], compartment])
+        share = percent(abs(np.nan_to_num(self._difference[row, compartment])) / peak)
         name = expectation.name(int(curve.places[row]), int(compartment))
         most = f"{share} of the peak ({name} on day {curve.days[row]:.4g})"
         if found is None:
