@@ -85,8 +85,19 @@ class Population:
         return people.table[rows, PERSON_ID].astype(np.int64), rows
 
     def census(self) -> pd.DataFrame:
+        return self._described(self.rows()[1])
+
+    def sample(self, one_in: int, *, whole_homes: bool) -> pd.DataFrame:
+        """The census of those whose number, or whose home's, is a multiple of `one_in`."""
+        people, homes = self._world.people, self._world.homes
+        rows = np.flatnonzero(people.by_state.place[: people.rows, LIST] != NONE)
+        ids = people.table[rows, HOME if whole_homes else PERSON_ID]
+        ids = homes.table[ids, HOME_ID] if whole_homes else ids
+        return self._described(rows[ids % one_in == 0])
+
+    def _described(self, rows: Integers) -> pd.DataFrame:
         people, homes, rules = self._world.people, self._world.homes, self.rules
-        ids, rows = self.rows()
+        ids = people.table[rows, PERSON_ID].astype(np.int64)
         cities, states = np.divmod(people.by_state.place[rows, LIST], self._run.compartments)
         home = people.table[rows, HOME]
         columns = {
