@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from epirules.errors import InputError, InputWarning, RateError
     from epirules.scenario import Scenario
     from lockstep.api.auditing import Audit, audit
+    from lockstep.api.browsing import page
     from lockstep.api.comparing import Comparison, Verdict, compare
     from lockstep.api.extinction import (
         CriticalSize,
@@ -77,6 +78,7 @@ __all__ = [
     "extinction",
     "load",
     "open",
+    "page",
     "r0",
     "run",
     "scenarios",
@@ -93,6 +95,7 @@ _HOMES = {
     "epirules.errors": "InputError InputWarning RateError",
     "epirules.scenario": "Scenario",
     "lockstep.api.auditing": "Audit audit",
+    "lockstep.api.browsing": "page",
     "lockstep.api.comparing": "Comparison Verdict compare",
     "lockstep.api.extinction": (
         "CriticalSize Extinction ShortestLockdown critical_size extinction shortest_lockdown"

@@ -12,7 +12,7 @@ import typer
 
 from epirules.errors import InputError, InputWarning
 from lockstep import __version__
-from lockstep.cli import audit, catalogue, compare, extinction, run, sweep
+from lockstep.cli import audit, catalogue, compare, extinction, run, serve, sweep
 from lockstep.cli.interruption import answering_ctrl_c
 
 BAD_INPUT = 2
@@ -32,6 +32,7 @@ app.command("extinction")(extinction.extinction)
 app.command("sweep")(sweep.sweep)
 app.command("choose")(sweep.choose)
 app.command("audit")(audit.audit)
+app.command("serve")(serve.serve)
 
 
 def _print_version(wanted: bool) -> None:

@@ -1,0 +1,1 @@
+"""The panels as SVG. Each is a plain function of a day's `Frame`."""

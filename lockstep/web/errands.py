@@ -1,0 +1,55 @@
+"""Long work beside the live run, which a newer wish makes stale."""
+
+from __future__ import annotations
+
+import contextlib
+import threading
+import traceback
+from collections.abc import Callable
+from typing import Any
+
+from epirules.errors import InputError
+
+
+class _CancelledError(Exception):
+    pass
+
+
+class Errand:
+    """Runs `work` on a thread of its own. The work reports through `tell`, which passes changes of
+    state on to `publish` or, once the errand is cancelled, raises to stop it."""
+
+    def __init__(self, work: Callable[[Errand], None], publish: Callable[..., None]) -> None:
+        self._work, self._publish = work, publish
+        self.is_cancelled = False
+        self._thread = threading.Thread(target=self._run, daemon=True)
+        self._thread.start()
+
+    def tell(self, **changes: Any) -> None:
+        if self.is_cancelled:
+            raise _CancelledError
+        if changes:
+            self._publish(self, **changes)
+
+    def cancel(self) -> None:
+        self.is_cancelled = True
+
+    def finish(self) -> None:
+        self._thread.join()
+
+    def _run(self) -> None:
+        with contextlib.suppress(_CancelledError):
+            try:
+                self._work(self)
+            except _CancelledError:
+                raise
+            except Exception as error:
+                self.tell(error=explained(error))
+
+
+def explained(error: Exception) -> str:
+    """For the page. Anything but bad input also goes to the terminal, with its traceback."""
+    if isinstance(error, InputError):
+        return str(error)
+    traceback.print_exception(error)
+    return f"{type(error).__name__}: {error}. The terminal has the details."

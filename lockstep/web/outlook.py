@@ -1,0 +1,56 @@
+"""What the live run is drawn over: the ODE, and the band of other runs of agents."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from comparison.ensemble import Ensemble, Progress
+from deterministic.ode import solve
+from epirules.evaluation import Floats
+from epirules.rules import Rules
+from epirules.scenario import Scenario, rules_of
+
+BAND = (0.05, 0.95)
+
+_MOST_RUNS, _FEWEST_RUNS = 100, 20
+_AGENTS_IN_ALL = 20_000_000
+_CITIES_WITH_CURVES = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """`ode` is `[day, place, tracked sum]`, and `band` has the two ends of `BAND` before that."""
+
+    ode: Floats
+    band: Floats | None = None
+    runs: int = 0
+
+
+def outlooks(scenario: Scenario, seed: int, progress: Progress) -> Iterator[Outlook]:
+    """The ODE alone, and then with the band."""
+    rules = rules_of(scenario)
+    ode = by_place(rules, solve(scenario).counts[0])
+    yield Outlook(ode)
+    runs = int(np.clip(_AGENTS_IN_ALL // max(1, scenario.population), _FEWEST_RUNS, _MOST_RUNS))
+    # Run 0 is the live one, and one worker leaves it a core.
+    batches = Ensemble(scenario, "abm", seed, workers=1, progress=progress).batches(runs, first=1)
+    people = np.concatenate([by_place(rules, batch.counts) for batch in batches])
+    yield Outlook(ode, np.quantile(people, BAND, axis=0), runs)
+
+
+def cities_with_curves(rules: Rules) -> Sequence[int]:
+    """Place 0 is the whole map, and these cities, the largest, follow it."""
+    largest = np.argsort(-rules.initial.sum(axis=1), kind="stable")[:_CITIES_WITH_CURVES]
+    return largest.tolist() if len(largest) > 1 else []
+
+
+def by_place(rules: Rules, counts: NDArray[Any]) -> NDArray[Any]:
+    """`[..., city, compartment]` as `[..., place, tracked sum]`."""
+    whole_map = counts.sum(axis=-2, keepdims=True)
+    places = np.concatenate([whole_map, counts[..., cities_with_curves(rules), :]], axis=-2)
+    return np.stack([places[..., each].sum(axis=-1) for each in rules.tracked.values()], axis=-1)
