@@ -1,8 +1,8 @@
 """From day 0 to the last day, run after run, whichever engine fires the events.
 
-A run stops at every whole day and at every change of the schedule. Waiting times have no memory,
-so the draw that overshoots a stop is dropped. All state is in the `Run`, so a kernel can come back
-to Python at any event and go on later.
+A run stops at every change of the schedule and, unless its loop writes the rows itself, at every
+whole day. Waiting times have no memory, so the draw that overshoots a stop is dropped. All state is
+in the `Run`, so a kernel can come back to Python at any event and go on later.
 """
 
 from __future__ import annotations
@@ -136,7 +136,7 @@ def simulate_days(run: Run, last_day: int) -> float:
     while run.done < run.runs and run.status == RUNNING:
         _start(run)
         while run.day <= last_day:
-            reach(run, float(run.day))
+            reach(run, float(last_day if run.writes_own_rows else run.day))
             if run.status != RUNNING:
                 return 0.0
             _record_day(run)

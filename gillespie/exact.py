@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from epirules.scenario import Scenario
+from epirules.trajectories import Trajectories
 from gillespie.emit.one_city import one_city_loop
 from gillespie.engine import CompiledEngine
 from gillespie.events import fire_events
@@ -27,3 +28,8 @@ class ExactSimulator(CompiledEngine):
             run.fire = fire_events.address
         if run.cities == 1:
             run.fire_directly = generated(one_city_loop(self.rules)).address
+
+    def start(self, into: Trajectories, seed: int, first: int = 0) -> None:
+        super().start(into, seed, first)
+        # With no second loop to hand over to, and no clock to watch, midnight is no reason to stop.
+        self.run.writes_own_rows = not (self.run.fire or self.run.schedule.conditions_read_time)

@@ -50,6 +50,7 @@ UNDECIDED = 1
 CHANGED = 2
 
 JOURNAL_LENGTH = 1024
+NEVER = 2**62  # as a day or a count of events
 
 
 class Tally(Struct):
@@ -192,6 +193,7 @@ class Run(Struct):
     varies_in_time: Fixed
     prefers_brackets: Fixed  # on busy days, to the one-city loop
     opens_own_windows: Fixed
+    writes_own_rows: Fixed  # whether the one-city loop goes on through midnight
     initial: FloatMatrix
     usual_parameters: FloatMatrix  # [city, parameter], outside any lockdown
     parameter_count: Fixed

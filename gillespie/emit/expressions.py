@@ -35,7 +35,15 @@ _IMPORTS = {
     "gillespie.native.intrinsics": ["count_at_most", "select"],
     "gillespie.native.structs": ["FloatVector"],
     "gillespie.sampling": ["exponential", "uniform"],
-    "gillespie.state": ["BAD_RATE", "CHANGED", "JOURNAL_LENGTH", "UNDECIDED", "Run"],
+    "gillespie.state": [
+        "BAD_RATE",
+        "CHANGED",
+        "IN_FORCE",
+        "JOURNAL_LENGTH",
+        "NEVER",
+        "UNDECIDED",
+        "Run",
+    ],
     "gillespie.tally": ["add", "add_and_note_peak"],
     "gillespie.tree": ["descend"],
 }

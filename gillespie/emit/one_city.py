@@ -67,6 +67,9 @@ class _Loop:
             *(["t_range = (t, max(t, run.bounds.closes))"] if used(read, "time") else []),
             *(f"watch{n} = run.schedule.phase[{n // 2}] == {n % 2}" for n in self.conditions),
             *([f"free = {self.infected} == 0.0"] if self.infected else []),
+            "output, first_row = run.output, run.done * (run.days + 1)",
+            "day = select(run.writes_own_rows, run.day, NEVER)",
+            "next_stop = min(until, day)",
             "doubt = 0.0",
         ]
 
@@ -86,11 +89,29 @@ class _Loop:
         return [*lines, "if not sound:", *indented([fault, "break"])]
 
     def _wait(self) -> list[str]:
-        return [
-            "t += exponential(stream) / total",
-            "if not (t < until and total > 0.0):",
+        overnight = [
+            "while day <= t and day < until:",
+            *indented(self._write_row()),
+            "next_stop = min(until, day)",
+            "if t >= until:",
             *indented(["t = until", "break"]),
+        ]
+        return [
+            "t = select(total > 0.0, t + exponential(stream) / total, until)",
+            "if t >= next_stop:",
+            *indented(overnight),
             "events += 1",
+        ]
+
+    def _write_row(self) -> list[str]:
+        counts, transitions = range(len(self.rules.compartments)), range(len(self.flows))
+        return [
+            "row = first_row + day",
+            *(f"output.counts[row, {index}] = int(x{index})" for index in counts),
+            *(f"output.fired[row, {index}] = fired[{index}]" for index in transitions),
+            "for period in range(run.schedule.periods):",
+            "    output.in_force[row, period] = run.schedule.phase[period] == IN_FORCE",
+            "day += 1",
         ]
 
     def _choose(self) -> list[str]:
@@ -129,6 +150,7 @@ class _Loop:
             *(f"levels[{column}] = {self.names[column]}" for column in self.changing),
             *(f"peaks[{c}], peak_days[{c}] = peak{c}, peak_day{c}" for c in self.rising),
             "run.time, run.events = t, events",
+            "run.day = select(run.writes_own_rows, day, run.day)",
             "return doubt",
         ]
 

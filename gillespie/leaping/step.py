@@ -11,12 +11,11 @@ from gillespie.lockdowns import any_watched_may_be_due
 from gillespie.native.compiler import Native, inlined, kernel
 from gillespie.native.intrinsics import call
 from gillespie.sampling import exponential, poisson
-from gillespie.state import RUNNING, Run
+from gillespie.state import NEVER, RUNNING, Run
 from gillespie.tally import add, observe
 
 _BURST_IN_LEAPS = 8
 _UNREACHABLE = 10.0  # the chance of a new peak is then under exp(-20)
-_NEVER = 2**62
 
 
 @inlined
@@ -175,7 +174,7 @@ def fire_step(run: Run) -> float:
     leap = leap_at(run.engine)
     start, stop, pause_at = run.time, run.until, run.pause_at
     length = choose_leap(run, leap, stop - start)
-    end, run.pause_at = min(stop, start + length) if length < stop - start else stop, _NEVER
+    end, run.pause_at = min(stop, start + length) if length < stop - start else stop, NEVER
     if end > start:
         _step(run, leap, start, end)
     elif run.status == RUNNING:
