@@ -138,7 +138,7 @@ def test_a_gap_that_no_test_explains_is_said_to_be_so(monkeypatch):
 def test_runs_that_were_not_kept_are_simulated_again(town, monkeypatch):
     scenario = town.replace(initial={"S": 1999, "I": 1})
     kept = finding(scenario, runs=100)
-    monkeypatch.setattr(evidence, "_KEPT_BYTES", 1)
+    monkeypatch.setattr(evidence, "bytes_per_run", lambda rules: 2**40)
     forgotten = finding(scenario, runs=100)
     assert len(forgotten.evidence.kept) == 1
     assert [c.share for c in forgotten.causes] == [c.share for c in kept.causes]
