@@ -156,6 +156,8 @@ class Background:
             for stated, cases in zip(scenario.transitions, self._cases, strict=True)
         ]
         start = dataclasses.replace(Start.initial(rules), counts=without_infection(rules))
+        # Where everyone has died, this keeps shares such as S / N from being the solver's noise.
+        self._remnant = 1e-9 * start.counts / np.maximum(start.counts.sum(1, keepdims=True), 1)
         history = History(rules_of(scenario.replace(days=rules.days, transitions=quiet)), start)
         self._steps = [(float(each.edges[0]), each) for each in history if isinstance(each, Path)]
         self._starts = np.array([start for start, _ in self._steps])
@@ -164,4 +166,5 @@ class Background:
         path = self._steps[np.searchsorted(self._starts, time, "right") - 1][1]
         step = min(int(np.searchsorted(path.edges, time, "right")), len(path)) - 1
         fraction = (time - path.edges[step]) / (path.edges[step + 1] - path.edges[step])
-        return np.maximum(path.state(step, fraction)[:, : len(self.rules.compartments)], 0)
+        counts = path.state(step, fraction)[:, : len(self.rules.compartments)]
+        return np.maximum(counts, 0) + self._remnant

@@ -158,6 +158,8 @@ def _carry_back(piece: Piece, survival: Floats, horizons: Floats, hazards: Float
             first_step=min(late - early, 1.0),
             **_TOLERANCES,
         )
+        if not path.success:
+            raise UnsuitableError(f"its rates change too sharply near day {late:.6g}")
         survival[:, begun] = path.y[:, -1].reshape(len(survival), -1)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+import math
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -10,18 +10,27 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from deterministic.master.chain import Chain
+from epirules.evaluation import Floats
 
 # Factors hold a dense block as wide as the cloud of states is across.
-_WIDEST_CUT = 2_000
+_WIDEST_CUT = 1_200
 
 
 def has_cycles(matrix: csr_array) -> bool:
     return connected_components(matrix, connection="strong")[0] < matrix.shape[0]
 
 
-def is_cheap_to_factor(chain: Chain) -> bool:
-    longest = np.ptp(chain.states, axis=0).max() + 1
-    return len(chain.states) / longest <= _WIDEST_CUT / 2 or not has_cycles(chain.steady[0])
+def longest_side(chain: Chain) -> int:
+    """Of the box around the chain's states."""
+    return int(np.ptp(chain.states, axis=0).max()) + 1
+
+
+def work_of_factoring(chain: Chain) -> float:
+    """In multiplications, roughly; infinite if the factors would not fit."""
+    if not has_cycles(chain.steady[0]):
+        return 0.0
+    cut = len(chain.states) / longest_side(chain)
+    return 20 * cut**3 if cut <= _WIDEST_CUT else math.inf
 
 
 class Factors:
@@ -40,9 +49,10 @@ class Factors:
             panel_size=4,
             options={"SymmetricMode": True, "Equil": False},
         )
+        self.size: int = self._factors.nnz
 
-    def solve(self, right: Any, *, transposed: bool = False) -> Any:
-        solution = self._factors.solve(right[self._order], "T" if transposed else "N")
+    def solve(self, right: Floats) -> Floats:
+        solution = self._factors.solve(right[self._order])
         unsorted = np.empty_like(solution)
         unsorted[self._order] = solution
         return unsorted

@@ -9,13 +9,13 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from deterministic.master.chain import Chain
-from deterministic.master.factors import has_cycles, is_cheap_to_factor
+from deterministic.master.factors import has_cycles, longest_side, work_of_factoring
 from deterministic.master.occupation import SMALLEST_RATE, Occupation
 from epirules.evaluation import Floats
 
 _SETTLED = 1e-8
-# The search for the quasi-stationary distribution may solve for this many states in all.
-_STATES_SOLVED_DIRECTLY, _STATES_SOLVED_ITERATIVELY = 2e7, 2e6
+_SWEEPS_A_SIDE = 150  # what iterating costs, for each state along the longest side
+_WORK_OF_THE_SEARCH = 1e9  # for the quasi-stationary distribution
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,8 @@ def long_run(chain: Chain, chances: Floats, later: Floats) -> LongRun:
         return LongRun(math.inf, chances[count:], True, False, gauges[1:] @ later, None, None)
     leaving = rates[:, live]
     exits = leaving[np.setdiff1d(np.arange(chain.size), live)].sum(axis=0)
-    among, direct = leaving[live], is_cheap_to_factor(chain)
+    among = leaving[live]
+    direct = work_of_factoring(chain) <= 1e9 + _SWEEPS_A_SIDE * longest_side(chain) * rates.nnz
     occupation = Occupation(among, exits, int(later[live].argmax()), direct=direct)
     days = occupation.days(chances[live])
     total = float(days.sum())
@@ -50,18 +51,17 @@ def long_run(chain: Chain, chances: Floats, later: Floats) -> LongRun:
     endless = stuck or total * SMALLEST_RATE > 1e-20
     lingering, decay_rate = None, None
     if recurs := not stuck and has_cycles(among):
-        solves = (_STATES_SOLVED_DIRECTLY if direct else _STATES_SOLVED_ITERATIVELY) / count
-        lingering = _quasi_stationary(occupation, days, int(min(3 + solves, 2_000)))
+        lingering = _quasi_stationary(occupation, days)
         decay_rate = None if lingering is None else float(lingering @ exits)
     ended = chances[count:] + leaving[count:] @ days
     mean_time = math.inf if endless else total
     return LongRun(mean_time, ended, stuck, recurs, prevented, lingering, decay_rate)
 
 
-def _quasi_stationary(occupation: Occupation, days: Floats, solves: int) -> Floats | None:
+def _quasi_stationary(occupation: Occupation, days: Floats) -> Floats | None:
     """By inverse iteration: it is the start from which the days are shared out as it is."""
     shares = abs(days) / abs(days).sum()
-    change = math.inf
+    change, solves = math.inf, int(min(3 + _WORK_OF_THE_SEARCH / occupation.work, 2_000))
     for done in range(solves):
         days = abs(occupation.days(shares))
         before, shares = shares, days / days.sum()

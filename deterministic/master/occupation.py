@@ -32,19 +32,26 @@ class UnsolvedError(ArithmeticError):
 class Occupation:
     """`rates[to, from]` are among states that can all reach an end, which they do at `exits`.
 
-    `usual` is a guess at the most visited state.
+    `usual` is a guess at the most visited state. `work` is about how many multiplications a call
+    of `days` takes.
     """
 
     def __init__(self, rates: csr_array, exits: Floats, usual: int, *, direct: bool) -> None:
         self._outflow = rates.sum(axis=0) + exits
         self._pins = [usual]
+        self._visits: Callable[[Floats], Floats]
         while True:
             # A walk stops on reaching a pin, so its visits there are its chance of arriving.
             onward = 1 / self._outflow
             onward[self._pins] = 0.0
             self._ending = exits * onward
             system = (1 + 1e-15) * eye_array(len(exits), format="csr") - rates @ diags_array(onward)
-            self._visits = Factors(system).solve if direct else _iterative(system, self._ending)
+            if direct:
+                factors = Factors(system)
+                self._visits, self.work = factors.solve, factors.size
+            else:
+                self._visits = _iterative(system, self._ending)
+                self.work = _STEPS_IN_A_ROUND * system.nnz
             crowding = abs(self._visits(np.ones(len(exits))))
             if crowding.max() < _MOST_VISITS:
                 break

@@ -18,6 +18,7 @@ from scipy.special import gammaln, pdtrc, xlogy
 
 from deterministic.master.chain import Chain
 from deterministic.master.factors import Factors
+from deterministic.stages import UnsuitableError
 from epirules.evaluation import Floats
 
 _STEPS_IN_A_SPAN = 2_000
@@ -153,6 +154,8 @@ def forced(chain: Chain, chances: Floats, times: Floats, stops: Floats) -> Passa
         path = solve_ivp(
             derivative, span, both, "DOP853", span[1:], args=(inside,), rtol=1e-9, atol=1e-20
         )
+        if not path.success:
+            raise UnsuitableError(f"its rates change too sharply near day {span[0]:.6g}")
         both = path.y[:, -1]
         if span[1] in times:
             readings.append(gauges @ both[: chain.size])

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from deterministic import ode
 from deterministic.imports import sources_of_infection
 from deterministic.master.chain import Chain, Space
-from deterministic.master.factors import is_cheap_to_factor
+from deterministic.master.factors import work_of_factoring
 from deterministic.master.layout import Layout
 from deterministic.master.long_run import LongRun, long_run
 from deterministic.master.moves import Distribution, after_switches
@@ -26,6 +26,7 @@ from epirules.scenario import Scenario, rules_of
 # Work is counted in multiplications by an entry of a sparse matrix, about 1e9 a second.
 _WORK_OF_A_CALL = 6_000
 _WORK_NOT_WORTH_FACTORING = 5e8
+_SWEEPS_OF_A_SERIES = 1_500
 _SMALL_TRUNCATION, _TOLERABLE_TRUNCATION = 1e-9, 1e-4
 _FEW_PREVENTED_A_DAY = 1e-8
 _TRIES_FOR_THE_LONG_RUN = 3
@@ -168,7 +169,7 @@ def _follow(space: Space, stages: list[Stage], effort: Effort, zero_is_final: bo
         until = max(days, stage.start) if last else stage.end
         rows = np.arange(math.ceil(stage.start), min(math.floor(until), days) + 1)
         times = np.unique([stage.start, *rows, until])
-        share = (until - stage.start) / max(days, stages[-1].start)
+        share = max((until - stage.start) / max(days, stages[-1].start), 1 / len(stages))
         passage = _pass(chain, at_start, times, effort.work * share, goes_on=not last)
         gauges = np.vstack([chain.steady[2] @ at_start, passage.readings])
         readings[rows] = gauges[np.searchsorted(times, rows)]
@@ -178,7 +179,7 @@ def _follow(space: Space, stages: list[Stage], effort: Effort, zero_is_final: bo
             days_ended += passage.integrals[-1, 0]
         most_states, error = max(most_states, count), error + passage.error
         now = Distribution(chain.states, passage.chances[:count], passage.chances[count:])
-    lived = stages[-1].start - days_ended
+    lived = max(stages[-1].start - days_ended, 0.0)
     return _Course(readings, integrals, chain, at_start, passage.chances, lived, most_states, error)
 
 
@@ -193,8 +194,10 @@ def _pass(chain: Chain, chances: Floats, times: Floats, work: float, *, goes_on:
         every = list(range(len(layout.jumps)))
         pace = max(chain.rates(day, every)[0].sum(axis=0).max() for day in _some_of(times))
         needed = span * (4 * pace + 20) * 10 * (chain.targets.size + _WORK_OF_A_CALL)
-    elif needed > _WORK_NOT_WORTH_FACTORING and is_cheap_to_factor(chain):
-        return expanded(chain, chances, times, goes_on=goes_on)
+    elif needed > _WORK_NOT_WORTH_FACTORING:
+        by_series = 3 * work_of_factoring(chain) + _SWEEPS_OF_A_SERIES * rates.nnz
+        if by_series < min(needed, work):
+            return expanded(chain, chances, times, goes_on=goes_on)
     if needed > work:
         raise UnsuitableError(f"its {len(chain.states):,} states would take too long to follow")
     if not chain.varies_in_time:

@@ -101,10 +101,9 @@ def plot_sizes(study: SizeStudy, figure: Figure | None = None) -> Figure:
         axes.axvline(study.size, color=style.VERMILION, linestyle="--", label=label)
     _label(axes, "", "People", f"Probability of a fade-out by day {study.scenario.days:,}")
     axes.set_ylim(0, 1.02)
-    if table["population"].max() >= 10 * table["population"].min():
-        axes.set_xscale("log")
-        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.set_xscale("log")
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
+    axes.xaxis.set_minor_formatter(NullFormatter())
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     style.add_legend(figure)
     return figure

@@ -69,6 +69,12 @@ def test_while_the_susceptible_are_vaccinated():
     assert by_day[30] == pytest.approx(kendall(lambda t: 0.3 * math.exp(-0.05 * t), 0.1, 30))
 
 
+def test_while_everyone_dies():
+    deaths = [("S", None, 0.5), ("I", None, 0.5)]
+    scenario = model({"S": MANY, "I": 1}, ("S", "I", "2 * I / N"), *deaths, days=400)
+    assert ask(scenario, "branching").probability == pytest.approx(0.25)
+
+
 def test_moves_shield_the_susceptible_and_remove_the_infected():
     lockdown = Lockdown(0, at_start=[Move("S", "R", 0.5), Move("I", "R", 0.25)])
     found = ask(sir(MANY, 2, lockdowns=[lockdown]), "branching")

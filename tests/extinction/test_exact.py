@@ -196,6 +196,7 @@ def test_a_compartment_that_changes_n_is_kept():
 def test_the_series_for_large_chains_agrees_with_plain_steps(scenario, monkeypatch):
     plain = ask(scenario, "exact")
     monkeypatch.setattr(solution, "_WORK_NOT_WORTH_FACTORING", 0)
+    monkeypatch.setattr(solution, "_SWEEPS_OF_A_SERIES", 0)
     series = ask(scenario, "exact")
     assert "its own error" in series.notes[0]
     for name in ("probability", "mean_time", "restricted_mean_time"):
@@ -211,7 +212,7 @@ def test_a_long_line_of_states():
 def test_the_iterative_solver_agrees_with_factors_on_a_deep_well(monkeypatch):
     scenario = seirs(36, 10, waning=5, days=10)
     direct = ask(scenario, "exact")
-    monkeypatch.setattr(long_run, "is_cheap_to_factor", lambda chain: False)
+    monkeypatch.setattr(long_run, "work_of_factoring", lambda chain: math.inf)
     iterative = ask(scenario, "exact")
     assert direct.mean_time > 1e12
     assert iterative.mean_time == exactly(direct.mean_time, 1e-6)
