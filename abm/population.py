@@ -38,7 +38,7 @@ class Population:
     """It starts as the people of day 0, before any lockdown of that day. People are rows."""
 
     def __init__(self, scenario: Scenario, seed: int) -> None:
-        self._simulator = simulator = AgentSimulator(scenario)
+        self._simulator = simulator = AgentSimulator(scenario, watched=True)
         self.rules, self._run, self._world = simulator.rules, simulator.run, simulator.world
         self.trajectories = Trajectories.blank(self.rules, 1)
         self._by_hand: list[Floats] = []

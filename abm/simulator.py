@@ -29,7 +29,8 @@ _GROWTH = 1.125
 class AgentSimulator(CompiledEngine):
     name = "abm"
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, *, watched: bool = False) -> None:
+        """Unless it is `watched`, a person's row may be out of date until a lockdown needs it."""
         self.world = world = build_world(rules_of(scenario)).kept_apart()
         super().__init__(scenario)
         self._keep_bounds(keeps_journal=True)
@@ -38,6 +39,8 @@ class AgentSimulator(CompiledEngine):
         run.journal = np.zeros((state.JOURNAL_LENGTH, 3))
         run.fire, run.relocate = fire_agents.address, relocate.address
         run.populate, run.conclude = populate.address, conclude.address
+        all_stay = not world.is_open and int(world.ends.min()) >= 0
+        world.people.by_state.is_lazy = all_stay and not (watched or world.hazards.rules)
         if world.hazards.rules:
             world.hazards.bounds = generated(emit.home_hazards(self.rules)).address
             # Row -1 stands for nowhere, which an arrival comes from and a departure goes to.

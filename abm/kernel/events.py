@@ -12,7 +12,7 @@ import numpy as np
 from abm.kernel.hazards import personal, propose, rate_home, renew_if_due
 from abm.kernel.homes import city_of, note_reach
 from abm.kernel.people import transfer
-from abm.kernel.roster import LIST, NONE, enlist, member, take
+from abm.kernel.roster import LIST, NONE, member, pass_over
 from abm.kernel.state import AT_HOME, BY_HAND, DAY, HOME, INFECTOR, World, world_at
 from abm.kernel.tracing import infector_at_home, infector_outside
 from gillespie.bounds import exact_rates
@@ -24,7 +24,7 @@ from gillespie.sampling import exponential, uniform
 from gillespie.state import CHANGED, HAS_NEWS, JOURNAL_LENGTH, NEEDS_ROOM, RUNNING, UNDECIDED, Run
 from gillespie.tally import observe, shift
 
-_LOOK_AHEAD = 12
+_LOOK_AHEAD = 20
 
 
 @inlined
@@ -43,7 +43,8 @@ def _prepare(run: Run, world: World, index: int) -> None:
     number = int(entry[1]) * run.compartments + max(0, world.ends[int(entry[2]), 0])
     start, size = roster.start[number], roster.size[number]
     prefetch(roster.members, start + int(world.picks[index] * size))
-    prefetch(roster.place[roster.members[start + max(0, size - _LOOK_AHEAD)]], 0)
+    if not roster.is_lazy:
+        prefetch(roster.place[roster.members[start + max(0, size - _LOOK_AHEAD)]], 0)
 
 
 @kernel
@@ -59,8 +60,11 @@ def _act_out_journal(run: Run, world: World) -> None:
     roster = world.people.by_state
     for index in range(run.journalled):
         world.picks[index] = uniform(world.pick_stream)
+        if index < _LOOK_AHEAD:
+            _prepare(run, world, index)
     for index in range(run.journalled):
-        _prepare(run, world, min(index + _LOOK_AHEAD, run.journalled - 1))
+        if index + _LOOK_AHEAD < run.journalled:
+            _prepare(run, world, index + _LOOK_AHEAD)
         entry = run.journal[index]
         city, transition = int(entry[1]), int(entry[2])
         source, target = world.ends[transition, 0], world.ends[transition, 1]
@@ -71,9 +75,8 @@ def _act_out_journal(run: Run, world: World) -> None:
                 world.log.entries[world.log.length - 1, DAY] = entry[0]
         else:
             number = city * run.compartments + source
-            person = take(roster, number, int(world.picks[index] * roster.size[number]))
-            enlist(roster, person, number - source + target)
-            note_reach(world, person, target)
+            slot = int(world.picks[index] * roster.size[number])
+            note_reach(world, pass_over(roster, number, slot, number - source + target), target)
     run.journalled = 0
 
 
@@ -98,6 +101,13 @@ def _carry_out(
 def _decide(run: Run, world: World) -> None:
     """Accept or thin the proposal in `run.bounds`."""
     city, transition, depth = run.bounds.city, run.bounds.transition, run.bounds.depth
+    if world.people.by_state.is_lazy:
+        if is_real(run, city, transition, depth):
+            entry = run.journal[run.journalled]
+            entry[0], entry[1], entry[2] = run.time, city, transition
+            run.journalled += 1
+            happen(run, city, transition, city)
+        return
     if not world.people.differ:
         if is_real(run, city, transition, depth):
             person = _pick(run, world, city, transition, uniform(world.pick_stream))
@@ -161,13 +171,15 @@ def fire_agents(run: Run) -> float:
         run.until = min(until, knock)
         outcome = call(run.fire_within_brackets, run)
         run.until = until
-        _act_out_journal(run, world)
+        if not world.people.by_state.is_lazy or run.journalled > JOURNAL_LENGTH // 2:
+            _act_out_journal(run, world)
         if outcome == CHANGED:
             follow_change(run)
         elif outcome == UNDECIDED:
             _decide(run, world)
         elif run.time == knock and knock < world.hazards.until:
             _happen_at_home(run, world)
+    _act_out_journal(run, world)
     if run.status == RUNNING:
         _is_ready(run, world)
     return 0.0

@@ -1,8 +1,8 @@
 """Items sorted into lists, with constant time to add one, remove one or pick one at random.
 
-The lists share one array. A full list moves to the free end with more room, and when that runs out
-all are packed again. Neither changes the order within a list, so a run does not depend on how much
-room there happens to be.
+The lists share one array. When one is full, a few lists slide apart. Among many, it moves to the
+free end instead, and when that runs out all are packed again. None of this changes the order within
+a list, so a run does not depend on how much room there happens to be.
 """
 
 from __future__ import annotations
@@ -17,6 +17,8 @@ from gillespie.sampling import below
 NONE = -1
 LIST, SLOT = range(2)
 _SPARE = 4
+_LOOK_AHEAD = 32
+_FEW_LISTS = 32
 
 
 class Roster(Struct):
@@ -29,6 +31,8 @@ class Roster(Struct):
     room: IntVector
     members: Int32Vector
     place: Int32Matrix  # [item, LIST or SLOT]
+    is_lazy: Fixed  # whether `pass_over` may leave `place` behind, until `catch_up`
+    is_behind: int
 
 
 def new_roster(lists: int) -> Roster:
@@ -52,35 +56,87 @@ def enlarged(array: np.ndarray, rows: int) -> np.ndarray:
 
 @kernel
 def clear(roster: Roster) -> None:
-    roster.used = roster.items = 0
+    roster.used = roster.items = roster.is_behind = 0
     for number in range(roster.lists):
         roster.start[number] = roster.size[number] = roster.room[number] = 0
 
 
 @kernel
+def catch_up(roster: Roster) -> None:
+    """Work `place` out afresh from the lists. One pass costs less than keeping it at every move."""
+    for number in range(roster.lists * roster.is_behind):
+        last = roster.size[number] - 1
+        for slot in range(last + 1):
+            prefetch(roster.place[member(roster, number, min(slot + _LOOK_AHEAD, last))], 0)
+            item = member(roster, number, slot)
+            roster.place[item, LIST], roster.place[item, SLOT] = number, slot
+    roster.is_behind = 0
+
+
+@inlined
+def _lay_out(roster: Roster, number: int, start: int, room: int) -> None:
+    """Move a list, which may overlap where it was."""
+    size, old = min(roster.size[number], roster.room[number]), roster.start[number]
+    for step in range(size):
+        slot = step if start < old else size - 1 - step
+        roster.members[start + slot] = roster.members[old + slot]
+    roster.start[number], roster.room[number] = start, room
+
+
+@inlined
+def _roomy(size: int) -> int:
+    return size + size // 4 + _SPARE
+
+
+@kernel
+def _slide(roster: Roster) -> None:
+    """Share all the room out afresh among a few lists, which stay in the order of their numbers."""
+    held = 0
+    for number in range(roster.lists):
+        held += roster.size[number]
+    spare = (roster.length - held) // roster.lists
+    end = 0
+    for number in range(roster.lists):
+        if end < roster.start[number]:
+            _lay_out(roster, number, end, roster.room[number])
+        end += roster.size[number] + spare
+    for number in range(roster.lists - 1, -1, -1):
+        room = roster.size[number] + spare
+        end -= room
+        if end != roster.start[number]:
+            _lay_out(roster, number, end, room)
+        roster.room[number] = room
+
+
+@kernel
 def pack(roster: Roster) -> None:
     """Lay the lists out afresh from `size` and `place`."""
+    catch_up(roster)
     roster.used = 0
     for number in range(roster.lists):
-        roster.start[number] = roster.used
-        roster.room[number] = roster.size[number] + roster.size[number] // 4 + _SPARE
+        roster.start[number], roster.room[number] = roster.used, _roomy(roster.size[number])
         roster.used += roster.room[number]
     for item in range(roster.items):
         if roster.place[item, LIST] != NONE:
             ink_in(roster, item)
 
 
+@inlined
+def has_few_lists(roster: Roster) -> bool:
+    return roster.lists <= _FEW_LISTS
+
+
 @kernel
 def make_room(roster: Roster, number: int) -> None:
     """Give the list room for its size and more."""
     room = 2 * roster.size[number] + _SPARE
-    if roster.used + room > roster.length:
+    if has_few_lists(roster):
+        _slide(roster)
+    elif roster.used + room > roster.length:
         pack(roster)
-        return
-    for slot in range(min(roster.size[number], roster.room[number])):
-        roster.members[roster.used + slot] = roster.members[roster.start[number] + slot]
-    roster.start[number], roster.room[number] = roster.used, room
-    roster.used += room
+    else:
+        _lay_out(roster, number, roster.used, room)
+        roster.used += room
 
 
 @inlined
@@ -113,6 +169,24 @@ def take(roster: Roster, number: int, slot: int) -> int:
     roster.members[roster.start[number] + slot] = last
     roster.place[last, SLOT] = slot
     roster.place[item, LIST] = NONE
+    return item
+
+
+@inlined
+def pass_over(roster: Roster, source: int, slot: int, target: int) -> int:
+    """Move the item in a slot of one list to the end of another."""
+    if roster.size[target] == roster.room[target]:
+        make_room(roster, target)
+    if not roster.is_lazy:
+        item = take(roster, source, slot)
+        enlist(roster, item, target)
+        return item
+    item = member(roster, source, slot)
+    roster.size[source] -= 1
+    roster.members[roster.start[source] + slot] = member(roster, source, roster.size[source])
+    roster.members[roster.start[target] + roster.size[target]] = item
+    roster.size[target] += 1
+    roster.is_behind = 1
     return item
 
 

@@ -36,7 +36,11 @@ def bracketed_loop(run: Run, *, keeps_journal: bool = False) -> str:
             "total = bounds.tree.total",
             "mean_wait = 1.0 / total",
             "outcome = city = chosen = 0",
-            *(["pause_at = min(pause_at, events + JOURNAL_LENGTH)"] if keeps_journal else []),
+            *(
+                ["pause_at = min(pause_at, events + JOURNAL_LENGTH - run.journalled)"]
+                if keeps_journal
+                else []
+            ),
             "while events < pause_at:",
             *indented(event),
             "run.time, run.events, bounds.city, bounds.transition = t, events, city, chosen",

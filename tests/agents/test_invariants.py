@@ -71,10 +71,12 @@ class Bystander(Person):
             self.susceptibility = 1.0
 
 
-@pytest.mark.parametrize("name", [*NAMES, "households", "conditional"])
+@pytest.mark.parametrize("name", [*NAMES, "dv-lockdown/three", "households", "conditional"])
 def test_one_seed_gives_one_trajectory_however_it_is_watched(name):
     if "/" in name:
         scenario = busy(name, 600)
+        if name == "dv-lockdown/three":
+            scenario = scenario.replace(days=45, initial={"S": 2900, "E": 100})
     else:
         scenario = sample("households").replace(initial={"S": 900, "I": 60}, days=35)
     if name == "conditional":
