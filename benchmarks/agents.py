@@ -57,10 +57,12 @@ def ours() -> tuple[Callable[[], object], Callable[[], float]]:
 def starsim() -> tuple[Callable[[], object], Callable[[], float]]:
     import starsim as ss
 
+    class Homes(ss.Network):
+        def step(self) -> None:
+            """Homes do not change."""
+
     first, second = housemate_pairs()
-    homes = ss.Network(
-        p1=ss.uids(first), p2=ss.uids(second), beta=np.ones(len(first)), name="homes"
-    )
+    homes = Homes(p1=ss.uids(first), p2=ss.uids(second), beta=np.ones(len(first)), name="homes")
     disease = ss.SIR(
         beta={"homes": ss.perday(TAU), "randomnet": ss.perday(BETA / CONTACTS)},
         init_prev=SEEDS / PEOPLE,

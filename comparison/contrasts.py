@@ -13,9 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from comparison.proportions import TAIL
 from epirules.evaluation import Floats
-
-_TAIL = 0.025
 
 
 class Estimate(NamedTuple):
@@ -74,7 +73,7 @@ def _margin(values: Floats, runs: int) -> float:
     """Half the width of Student's interval on the mean."""
     if runs < 2:
         return math.nan
-    return float(special.stdtrit(runs - 1, 1 - _TAIL) * values.std(ddof=1) / math.sqrt(len(values)))
+    return float(special.stdtrit(runs - 1, 1 - TAIL) * values.std(ddof=1) / math.sqrt(len(values)))
 
 
 def _chance_lower(values: Floats, against: Floats) -> float:
@@ -98,7 +97,7 @@ def _lower_than(values: Floats, against: Floats) -> float:
 def _wilson(chance: float, runs: int) -> tuple[float, float]:
     """Wilson's interval for a share of `runs` trials, which errs on the wide side here: the share
     of all pairs varies no more than that (Birnbaum and Klose 1957)."""
-    pull = special.ndtri(_TAIL) ** 2 / runs
+    pull = special.ndtri(TAIL) ** 2 / runs
     middle = (chance + pull / 2) / (1 + pull)
     margin = math.sqrt(pull * (chance * (1 - chance) + pull / 4)) / (1 + pull)
     return float(np.clip(middle - margin, 0, chance)), float(np.clip(middle + margin, chance, 1))

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from comparison.proportions import exact_interval
 from comparison.verdict.wording import number, percent
 from epirules.evaluation import Floats
 
@@ -33,10 +34,8 @@ class Support:
 
     @classmethod
     def of(cls, met: NDArray[np.bool_]) -> Support:
-        from scipy.stats import binomtest
-
         held = int(met.sum())
-        low, high = binomtest(held, len(met)).proportion_ci(method="exact")
+        low, high = exact_interval(held, len(met))
         return cls(held, len(met), float(low), float(high))
 
     @property

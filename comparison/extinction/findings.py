@@ -8,12 +8,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-from scipy.special import betaincinv
 
+from comparison.proportions import exact_interval
 from epirules.evaluation import Floats
 from epirules.scenario import Scenario
-
-TAIL = 0.025  # each side of an interval
 
 Band = tuple[Floats, Floats, Floats]  # an estimate, and the low and high ends of its interval
 
@@ -61,10 +59,7 @@ def certain(values: Floats) -> Band:
 
 
 def share_of(hits: Floats, runs: int) -> Band:
-    """With Clopper and Pearson's (1934) interval, which holds at zero and at one."""
-    low = np.where(hits > 0, betaincinv(np.maximum(hits, 1), runs - hits + 1, TAIL), 0.0)
-    high = np.where(hits < runs, betaincinv(hits + 1, np.maximum(runs - hits, 1), 1 - TAIL), 1.0)
-    return hits / runs, low, high
+    return hits / runs, *exact_interval(hits, runs)
 
 
 def by_size(chances: Floats) -> pd.Series:

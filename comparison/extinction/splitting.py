@@ -17,8 +17,9 @@ from functools import partial
 import numpy as np
 from scipy.special import stdtrit
 
-from comparison.extinction.findings import TAIL, Band, Findings, daily_table, one_digit
+from comparison.extinction.findings import Band, Findings, daily_table, one_digit
 from comparison.extinction.question import EVENTS, Question
+from comparison.proportions import TAIL
 from comparison.running.background import supervise
 from comparison.running.room import require_room
 from comparison.running.threads import AbandonedError

@@ -5,9 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import betaincinv
 
-from comparison.verdict.band import ALPHA
+from comparison.proportions import exact_interval
 from comparison.verdict.budget import run_cost
 from comparison.verdict.evidence import Evidence
 from comparison.verdict.figures import PEAK, figures_of
@@ -41,10 +40,8 @@ class EarlyDeaths:
 
     @property
     def interval(self) -> tuple[float, float]:
-        """Clopper and Pearson's."""
-        died, lived = self.died, self.runs - self.died
-        high = betaincinv(died + 1, lived, 1 - ALPHA / 2) if lived else 1.0
-        return float(betaincinv(died, lived + 1, ALPHA / 2)), float(high)
+        low, high = exact_interval(self.died, self.runs)
+        return float(low), float(high)
 
 
 def early_deaths(evidence: Evidence, make: MakeEnsemble, events: float) -> EarlyDeaths | None:
