@@ -131,6 +131,7 @@ def _tally(rules: Rules, groups: dict[tuple[int, ...], int]) -> Tally:
         effect_column=columns,
         effect_change=np.take_along_axis(effects, columns, axis=1),
         fired=np.zeros((cities, len(rules.transitions))),
+        last_fired=np.zeros(len(rules.transitions)),
         peaks=np.zeros((rows, len(tracked) + 1)),
         peak_days=np.zeros((rows, len(tracked) + 1)),
         free_since=np.zeros(rows),

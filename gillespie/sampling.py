@@ -52,6 +52,12 @@ def start_stream(stream: Stream, key: Stream, number: int) -> None:
 
 
 @inlined
+def copy_stream(source: Stream, target: Stream) -> Stream:
+    target[0], target[1], target[2], target[3] = source[0], source[1], source[2], source[3]
+    return target
+
+
+@inlined
 def _bits(stream: Stream) -> Any:
     a, b, c, d = stream[0], stream[1], stream[2] ^ stream[0], stream[3] ^ stream[1]
     both = a + stream[3]
@@ -73,7 +79,7 @@ def below(stream: Stream, count: int) -> int:
     return int(uniform(stream) * count)
 
 
-@kernel
+@inlined
 def _outside_rectangle(stream: Stream, layer: int, x: float) -> float:
     if layer == 0:
         return _TAIL_START - math.log(1.0 - uniform(stream))

@@ -69,6 +69,7 @@ class Tally(Struct):
     effect_column: IntMatrix  # [effect, slot]: each net change, then each take, then each give
     effect_change: FloatMatrix
     fired: IntMatrix  # [city, transition]
+    last_fired: FloatVector  # by transition, in the one-city loop
     peaks: FloatMatrix
     peak_days: FloatMatrix
     free_since: FloatVector  # by row: when it lost its last infected, or -1 while it has any

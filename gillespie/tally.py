@@ -114,7 +114,7 @@ def reset_tally(run: Run) -> None:
         for compartment in range(run.compartments):
             shift(run, city, compartment, run.initial[city, compartment])
         for transition in range(run.transitions):
-            tally.fired[city, transition] = 0
+            tally.fired[city, transition], tally.last_fired[transition] = 0, run.time
     for row in range(tally.rows):
         for column in range(tally.tracked + 1):
             tally.peaks[row, column] = run.levels[row, column]

@@ -32,9 +32,9 @@ _IMPORTS = {
     "epirules": ["intervals"],
     "epirules.limits": ["EVENTS_PER_DAY"],
     "gillespie.lockdowns": ["watched_may_be_due"],
-    "gillespie.native.intrinsics": ["count_at_most", "select"],
+    "gillespie.native.intrinsics": ["count_at_most", "local_stream", "select"],
     "gillespie.native.structs": ["FloatVector"],
-    "gillespie.sampling": ["exponential", "uniform"],
+    "gillespie.sampling": ["copy_stream", "exponential", "uniform"],
     "gillespie.state": [
         "BAD_RATE",
         "CHANGED",

@@ -23,10 +23,15 @@ def one_city_loop(rules: Rules) -> str:
 class _Loop:
     def __init__(self, rules: Rules) -> None:
         self.rules = rules
-        changes = column_changes(rules)
-        self.names = [*(f"x{column}" for column in range(len(rules.tracked))), "n"]
-        self.changing = [column for column, each in enumerate(changes.T) if each.any()]
-        self.rising = [column for column, each in enumerate(changes.T[:-1]) if each.max() > 0]
+        self.changes = changes = column_changes(rules).T
+        sums = list(rules.tracked.values())
+        # A sum of the same compartments as an earlier one shares its variables.
+        self.columns = [*(sums.index(each) for each in sums), len(sums)]
+        self.names = [*(f"x{column}" for column in self.columns[:-1]), "n"]
+        self.changing = [c for c in sorted(set(self.columns)) if changes[c].any()]
+        rising = [c for c in self.changing if c < len(sums) and changes[c].max() > 0]
+        self.peaking = [c for c in rising if changes[c].min() < 0]
+        self.only_rising = [c for c in rising if changes[c].min() >= 0]
         self.writer = Writer(uncertain=["time"], steady=self._is_steady)
         self.at_instant = Writer()
         self.flows = [
@@ -35,7 +40,7 @@ class _Loop:
         ]
         self.thinned = [i for i, flow in enumerate(self.flows) if self.writer.is_uncertain(flow)]
         self.conditions = numbered_conditions(rules)
-        self.infected = rules.infected and f"x{list(rules.tracked).index(ALL_INFECTED)}"
+        self.infected = rules.infected and self.names[list(rules.tracked).index(ALL_INFECTED)]
 
     def source(self) -> str:
         event = [*self._rates(), *self._wait(), *self._choose(), *self._change(), *self._leave()]
@@ -57,13 +62,19 @@ class _Loop:
     def _load(self) -> list[str]:
         read: list[Expression] = [*self.flows, *self.conditions.values()]
         return [
-            "levels, parameters, stream = run.levels[0], run.parameters[0], run.stream",
+            "levels, parameters = run.levels[0], run.parameters[0]",
+            "stream = copy_stream(run.stream, local_stream())",
             "change, fired = run.tally.change, run.tally.fired[0]",
+            "last_fired = run.tally.last_fired",
             "peaks, peak_days = run.tally.peaks[0], run.tally.peak_days[0]",
             "t, until, events, pause_at = run.time, run.until, run.events, run.pause_at",
-            *(f"{name} = levels[{column}]" for column, name in enumerate(self.names)),
+            *(
+                f"{name} = levels[{column}]"
+                for column, name in enumerate(self.names)
+                if self.columns[column] == column
+            ),
             *(f"p{index} = parameters[{index}]" for index in used(read, "parameter")),
-            *(f"peak{c}, peak_day{c} = peaks[{c}], peak_days[{c}]" for c in self.rising),
+            *(f"peak{c}, peak_day{c} = peaks[{c}], peak_days[{c}]" for c in self.peaking),
             *(["t_range = (t, max(t, run.bounds.closes))"] if used(read, "time") else []),
             *(f"watch{n} = run.schedule.phase[{n // 2}] == {n % 2}" for n in self.conditions),
             *([f"free = {self.infected} == 0.0"] if self.infected else []),
@@ -124,9 +135,9 @@ class _Loop:
         return lines
 
     def _change(self) -> list[str]:
-        lines = ["fired[chosen] += 1"]
+        lines = ["fired[chosen] += 1", "last_fired[chosen] = t"]
         lines += [f"{self.names[column]} += change[chosen, {column}]" for column in self.changing]
-        for c in self.rising:
+        for c in self.peaking:
             lines += [
                 f"peak_day{c} = select(x{c} > peak{c}, t, peak_day{c})",
                 f"peak{c} = select(x{c} > peak{c}, x{c}, peak{c})",
@@ -146,9 +157,21 @@ class _Loop:
         return lines
 
     def _store(self) -> list[str]:
+        lines = ["copy_stream(stream, run.stream)"]
+        for column, c in enumerate(self.columns):
+            peak = f"peaks[{column}], peak_days[{column}]"
+            if c in self.changing:
+                lines.append(f"levels[{column}] = {self.names[c]}")
+            if c in self.peaking:
+                lines.append(f"{peak} = peak{c}, peak_day{c}")
+            if c in self.only_rising:
+                rises = [f"last_fired[{k}]" for k, change in enumerate(self.changes[c]) if change]
+                lines += [
+                    f"if x{c} > peaks[{column}]:",
+                    f"    {peak} = x{c}, max(0.0, {', '.join(rises)})",
+                ]
         return [
-            *(f"levels[{column}] = {self.names[column]}" for column in self.changing),
-            *(f"peaks[{c}], peak_days[{c}] = peak{c}, peak_day{c}" for c in self.rising),
+            *lines,
             "run.time, run.events = t, events",
             "run.day = select(run.writes_own_rows, day, run.day)",
             "return doubt",

@@ -11,7 +11,7 @@ from numba.core import cgutils
 from numba.core.typing import templates
 from numba.extending import lower_builtin, type_callable
 
-from gillespie.native.structs import FloatVector, Struct, kernel_type
+from gillespie.native.structs import FloatVector, Stream, Struct, kernel_type
 
 _Value = TypeVar("_Value")
 _Struct = TypeVar("_Struct", bound=Struct)
@@ -29,6 +29,11 @@ def count_at_most(values: FloatVector, length: int, limit: float) -> int:
 
 def prefetch(values: Any, index: int) -> None:
     """Ask for `values[index]` to be brought into the cache. Any index is harmless."""
+
+
+def local_stream() -> Stream:
+    """Room for a random stream on the caller's stack, which LLVM can keep in registers."""
+    raise TypeError("only a kernel can do this")
 
 
 def call(address: int, *arguments: Any) -> float:
@@ -78,6 +83,16 @@ def _lower_call(context: Any, builder: Any, signature: Any, arguments: Any) -> A
     address, *passed = arguments
     function = ir.FunctionType(ir.DoubleType(), [value.type for value in passed])
     return builder.call(builder.inttoptr(address, ir.PointerType(function)), passed)
+
+
+@type_callable(local_stream)
+def _type_local_stream(context: Any) -> Any:
+    return lambda: kernel_type(Stream)
+
+
+@lower_builtin(local_stream)
+def _lower_local_stream(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return cgutils.alloca_once(builder, ir.IntType(64), size=4)
 
 
 @type_callable(prefetch)

@@ -172,6 +172,14 @@ def test_fade_outs_and_days_free_under_imports(engine):
     assert (np.isnan(first) == (fade_outs == 0)).all()
 
 
+@pytest.mark.parametrize("engine", ENGINES)
+def test_the_recovered_peak_at_the_instant_of_the_last_recovery(engine):
+    runs = simulate(sir(29, 1), engine, 50)
+    assert (runs.peaks[:, 0, 2] == runs.counts[:, -1, 0, 2]).all()
+    assert (runs.peak_days[:, 0, 2] == runs.fade_outs[:, 0, 0]).all()
+    assert (runs.peaks[:, 0, 1] == runs.peaks[:, 0, 3]).all()
+
+
 def test_a_busy_city_changes_loops_without_changing_its_law():
     """Six stages in a row: large enough to be handed to the bracketed loop and back."""
     stages = [f"X{index}" for index in range(7)]
