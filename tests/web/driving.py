@@ -141,6 +141,9 @@ class Tab:
             "day => +document.querySelector('[data-figure=day]').textContent >= day", arg=until
         )
         self.button("❚❚").click()
+        self.wait_for_the_pause()
+
+    def wait_for_the_pause(self):
         self.button("▶").wait_for()
         day = None
         while day != (day := self.number("day")):  # Mesa finishes the step that it was waiting for

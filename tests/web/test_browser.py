@@ -181,6 +181,23 @@ def test_a_lesson_from_opening_to_download(tab, expect, tmp_path, monkeypatch, c
     shows(tab, expect, run_zero(lockstep.load(files[1]), seed=7))
 
 
+def test_a_stalled_browser_holds_the_run_back(tab):
+    """Unheld, the run would gain about ten days for each second of the stall."""
+    tab.choose("commuting/none")
+    tab.button("▶").click()
+    stalled_on = tab.page.evaluate(
+        """async () => {
+            const day = () => +document.querySelector("[data-figure=day]").textContent;
+            while (!day()) await new Promise(requestAnimationFrame);
+            for (const until = performance.now() + 1500; performance.now() < until; );
+            [...document.querySelectorAll("button")].find(b => b.innerText == "❚❚").click();
+            return day();
+        }"""
+    )
+    tab.wait_for_the_pause()
+    assert tab.number("day") <= stalled_on + 6
+
+
 def test_two_tabs_do_not_share_a_model(tab, browser, server):
     before = tab.number("day"), tab.counts()
     other = Tab(browser, server.address)

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 
 def tag(name: str, /, *children: str, **attributes: object) -> Markup:
     """Children are escaped unless they are `Markup`. `stroke_width` is `stroke-width`, and
     `class_` is `class`."""
-    stated = Markup().join(
-        Markup(' {}="{}"').format(key.rstrip("_").replace("_", "-"), _short(value))
+    stated = "".join(
+        f' {key.rstrip("_").replace("_", "-")}="{escape(_short(value))}"'
         for key, value in attributes.items()
     )
-    return Markup("<{0}{1}>{2}</{0}>").format(name, stated, Markup().join(children))
+    return Markup(f"<{name}{stated}>{''.join(map(escape, children))}</{name}>")
 
 
 def picture(width: float, height: float, label: str, *children: str) -> Markup:

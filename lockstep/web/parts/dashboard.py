@@ -22,6 +22,7 @@ from lockstep.web.drawing.series import Series, series_of
 from lockstep.web.live import Frame
 from lockstep.web.outlook import Outlook, by_place, cities_with_curves
 from lockstep.web.parts.elements import Choice, Legend, box, drawn, text, use_state_of
+from lockstep.web.parts.pace import Pace, Receipt
 from lockstep.web.parts.verdicts import ComparePanel
 from lockstep.web.session import Session, Setup, State
 
@@ -29,10 +30,12 @@ _ASPECT, _ASPECT_BESIDE_CITIES = 2.9, 1.15
 
 
 @solara.component
-def Dashboard(session: Session) -> None:
+def Dashboard(session: Session, pace: Pace) -> None:
     update_counter.get()
     state = use_state_of(session)
+    pace.sent = state.frame.day if state.frame else 0
     with box("ls-dashboard"):
+        Receipt(day=pace.sent, event_shown=pace.note_shown)
         if state.setup and state.frame:
             _Panels(session, state, state.setup, state.frame).key(state.setup.name)
         else:

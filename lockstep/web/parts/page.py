@@ -17,11 +17,12 @@ from lockstep.web.parts.dashboard import Dashboard
 from lockstep.web.parts.downloads import Downloads
 from lockstep.web.parts.elements import box, use_state_of
 from lockstep.web.parts.form import ScenarioChoice, SettingsForm
+from lockstep.web.parts.pace import Pace
 from lockstep.web.session import Session
 from lockstep.web.shelf import Shelf
 
 _STYLE = (Path(__file__).parents[1] / "assets" / "lockstep.css").read_text(encoding="utf-8")
-_MILLISECONDS_BETWEEN_DAYS = 61
+_MILLISECONDS_BETWEEN_DAYS = 41
 
 
 class Player(mesa.Model):
@@ -34,15 +35,20 @@ class Player(mesa.Model):
     def __init__(self, session: Session, first: Player | None = None) -> None:
         super().__init__(rng=0)
         self.session = session
+        self.pace: Pace = first.pace if first else Pace()
+        self._takes_clicks = current_thread()
         # Mesa's playing thread takes one more step after a reset has stopped it.
-        self._steppers: WeakSet[Thread] = first._steppers if first else WeakSet()
-        self._stopped = set(self._steppers) - {current_thread()}
+        self._playing: WeakSet[Thread] = first._playing if first else WeakSet()
+        self._stopped: WeakSet[Thread] = first._stopped if first else WeakSet()
         if first:
+            self._stopped |= set(self._playing) - {current_thread()}
             session.reset()
 
     def step(self) -> None:
+        if current_thread() is not self._takes_clicks:  # which must be free to hear the browser
+            self._playing.add(current_thread())
+            self.pace.wait_for_the_screen()
         if current_thread() not in self._stopped:
-            self._steppers.add(current_thread())
             self.running = self.session.step()
 
 
@@ -94,4 +100,4 @@ def _Mesa(player: Player, on_controls: Callable[[list[solara.Element]], None]) -
 
 @solara.component
 def _View(player: Player) -> None:
-    Dashboard(player.session)
+    Dashboard(player.session, player.pace)
