@@ -106,6 +106,7 @@ def _log_poisson(k: float, mean: float) -> float:
 
 @kernel
 def poisson(stream: Stream, mean: float) -> float:
+    """A mean below zero counts as zero."""
     if mean < _SMALL_MEAN:
         count = 0.0
         while mean > 0.0:

@@ -45,7 +45,8 @@ class LeapingSimulator(CompiledEngine):
             saved_levels=np.zeros_like(run.levels),
             rises=np.zeros_like(run.levels),
             falls=np.zeros_like(run.levels),
-            shares=np.zeros((len(rules.links.far), len(rules.link_sums))),
+            shares=np.zeros_like(run.network.weights),
+            later_shares=np.zeros_like(run.network.weights),
         ).kept_apart()
         if run.cities == 1:
             leap.fire_directly = generated(one_city_loop(rules)).address

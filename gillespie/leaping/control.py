@@ -24,7 +24,7 @@ _DEVIATIONS = 5.0
 
 
 @kernel
-def take_rates(run: Run, leap: Leap, rates: FloatMatrix) -> None:
+def take_rates(run: Run, rates: FloatMatrix, shares: FloatMatrix) -> None:
     network = run.network
     for city in range(run.cities):
         now = exact_rates(run, city, run.parameters[city])
@@ -34,10 +34,10 @@ def take_rates(run: Run, leap: Leap, rates: FloatMatrix) -> None:
             if s >= 0:
                 total = 0.0
                 for link in range(network.first[city], network.first[city + 1]):
-                    leap.shares[link, s] = link_share(run, link, s)
-                    total += leap.shares[link, s]
+                    shares[link, s] = link_share(run, link, s)
+                    total += shares[link, s]
                 for link in range(network.first[city], network.first[city + 1]):
-                    leap.shares[link, s] = leap.shares[link, s] / total if total else 0.0
+                    shares[link, s] = shares[link, s] / total if total else 0.0
 
 
 @inlined
@@ -163,7 +163,7 @@ def _is_steady_ahead(run: Run, leap: Leap, length: float) -> bool:
 @kernel
 def choose_leap(run: Run, leap: Leap, longest: float) -> float:
     """Fill `leap.leaps`, and give the leap's length, or 0 if exact events would be quicker."""
-    take_rates(run, leap, leap.rates)
+    take_rates(run, leap.rates, leap.shares)
     if run.status != RUNNING:
         return 0.0
     _classify(run, leap)

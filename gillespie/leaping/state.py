@@ -20,7 +20,8 @@ class Leap(Struct):
     saved_levels: FloatMatrix
     rises: FloatMatrix  # like levels: the squared steps up in this leap, added together
     falls: FloatMatrix
-    shares: FloatMatrix  # [link, sum]: of the near city's travellers, when the rates were taken
+    shares: FloatMatrix  # [link, sum]: of the near city's travellers, at the start
+    later_shares: FloatMatrix
 
 
 leap_at = struct_at(Leap)

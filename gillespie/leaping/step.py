@@ -69,15 +69,19 @@ def _note_hidden_peaks(run: Run, leap: Leap) -> None:
 
 
 @kernel
-def _fire_many(run: Run, leap: Leap, city: int, transition: int, mean: float) -> None:
+def _fire_many(
+    run: Run, leap: Leap, city: int, transition: int, first: float, later: float
+) -> None:
+    """The mean is `first + later`, each part going to the neighbours by its own shares."""
     network, s, events = run.network, run.network.travels_by[transition], 0.0
     if s < 0:
-        events = _possible(run, city, transition, poisson(run.stream, mean))
+        events = _possible(run, city, transition, poisson(run.stream, first + later))
         _apply(run, leap, city, transition, events)
     else:
         takes, gives = run.transitions + transition, 2 * run.transitions + transition
         for link in range(network.first[city], network.first[city + 1]):
-            going = _possible(run, city, takes, poisson(run.stream, mean * leap.shares[link, s]))
+            mean = first * leap.shares[link, s] + later * leap.later_shares[link, s]
+            going = _possible(run, city, takes, poisson(run.stream, mean))
             _apply(run, leap, city, takes, going)
             _apply(run, leap, network.far[link], gives, going)
             events += going
@@ -94,16 +98,15 @@ def _leap(run: Run, leap: Leap, start: float, end: float) -> None:
     for half in range(2):
         if half:
             run.time = start + 0.5 * length
-            take_rates(run, leap, leap.later_rates)
+            take_rates(run, leap.later_rates, leap.later_shares)
         if run.status != RUNNING:
             return
         for city in range(run.cities):
             for transition in range(run.transitions):
                 if leap.leaps[city, transition]:
-                    rate = leap.rates[city, transition]
-                    if half:
-                        rate = max(0.0, 2.0 * leap.later_rates[city, transition] - rate)
-                    _fire_many(run, leap, city, transition, 0.5 * length * rate)
+                    first = 0.5 * length * leap.rates[city, transition]
+                    later = length * leap.later_rates[city, transition] if half else 0.0
+                    _fire_many(run, leap, city, transition, -first if half else first, later)
     run.time = end
     _note_hidden_peaks(run, leap)
     mark_all_stale(run)
@@ -136,7 +139,7 @@ def _split_step(run: Run, leap: Leap, start: float, end: float) -> None:
     reached = run.time
     if run.status == RUNNING and run.events > events_before:
         run.time = start
-        take_rates(run, leap, leap.rates)
+        take_rates(run, leap.rates, leap.shares)
     if run.status == RUNNING:
         _leap(run, leap, start, end if reached == middle else reached)
     if run.status == RUNNING and reached == middle:

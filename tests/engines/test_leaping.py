@@ -68,3 +68,24 @@ def test_a_village_stays_exact_beside_a_leaping_metropolis():
     spared = lockstep.run(model, "tau", runs=4000, seed=1).data.S.sel(day=5, city="Small").values
     assert fits_law(spared, stats.binom(30, np.exp(-(1 - np.exp(-0.5)))))
     assert not fits_law(spared, stats.binom(30, np.exp(-1.05 * (1 - np.exp(-0.5)))))
+
+
+def test_travellers_split_rightly_while_the_pull_of_a_city_is_changing():
+    """One city's pull is 1 and the other's exp(-t), so the second gets a closed-form share."""
+    model = lockstep.Scenario(
+        days=2,
+        compartments=["X", "Pull"],
+        parameters={"fade": 0},
+        cities=[
+            City("Home", initial={"X": 100 * BILLION}),
+            City("Steady", initial={"X": BILLION, "Pull": BILLION}),
+            City("Fading", initial={"X": BILLION, "Pull": BILLION}, parameters={"fade": 1}),
+        ],
+        commuting=[Link("Home", "Steady"), Link("Home", "Fading")],
+        transitions=[
+            Transition("X", "X", flow="outbound(Pull)", travels=True),
+            Transition("Pull", rate="fade"),
+        ],
+    )
+    arrived = simulate(model, "tau").counts[0, -1, 1:, 0] / BILLION - 1
+    assert arrived == pytest.approx([2, 1 - np.exp(-2)], rel=1.5e-3)
